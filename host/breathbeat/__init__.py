@@ -1,0 +1,5 @@
+"""An open instrument for respiratory sinus arrhythmia."""
+
+from breathbeat_firmware import VERSION
+
+__version__ = VERSION

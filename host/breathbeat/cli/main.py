@@ -1,0 +1,53 @@
+"""The `breathbeat` program."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from breathbeat import __version__
+from breathbeat.cli.console import say, tell
+from breathbeat.cli.groups import expand_groups
+from breathbeat.errors import BreathbeatError
+
+# Each command is the function of that name in the module of that name.
+_COMMANDS = {
+    "Watch and record": ("demo", "monitor", "record", "stop", "calibrate", "simulate"),
+    "Analyse": ("analyze", "compare", "report", "export"),
+    "Look after a board": ("flash", "doctor", "pull"),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for panel, names in _COMMANDS.items():
+    for name in names:
+        if find_spec(f"breathbeat.cli.{name}"):
+            command = getattr(import_module(f"breathbeat.cli.{name}"), name)
+            app.command(name, rich_help_panel=panel)(expand_groups(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"breathbeat {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure respiratory sinus arrhythmia. For research and teaching; not a medical device."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="breathbeat")
+    except BreathbeatError as error:
+        tell(f"breathbeat: {error}")
+        sys.exit(1)

@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("BREATHBEAT_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("needs the public recordings: name their folder in BREATHBEAT_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run the program as a user does. It must succeed unless `ok=False`, and never crash."""
+
+    def run(*arguments, ok=True, **options):
+        command = [sys.executable, "-m", "breathbeat", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert (done.returncode == 0) == ok, done.stdout + done.stderr
+        return done
+
+    return run
