@@ -134,6 +134,8 @@ class Recording:
     beats_s: Floats = field(default_factory=_no_times)
     # One for each beat: NORMAL, or the reason why the estimators must not use it.
     beat_labels: Labels = field(default_factory=lambda: np.empty(0, LABEL_DTYPE))
+    # Beats that a person added or vouched for in review. Screening leaves their labels alone.
+    accepted_s: Floats = field(default_factory=_no_times)
     # Onsets, in pairs: inspiration_s[i] < expiration_s[i] < inspiration_s[i + 1].
     inspiration_s: Floats = field(default_factory=_no_times)
     expiration_s: Floats = field(default_factory=_no_times)

@@ -31,3 +31,6 @@ NO_HEARTBEAT = 8
 BELT_OFF = 16
 BELT_CLIPPED = 32
 HUM = 64
+
+# A lithium cell with about a tenth left, seen through a Schottky diode.
+LOW_BATTERY_MV = 3250

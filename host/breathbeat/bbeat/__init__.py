@@ -1,0 +1,1 @@
+"""Reading and adding to `.bbeat` files: recordings and board logs alike."""

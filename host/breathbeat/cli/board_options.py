@@ -1,0 +1,14 @@
+"""Arguments that the commands which talk to a board have in common."""
+
+from typing import Annotated
+
+import typer
+
+Port = Annotated[
+    str | None,
+    typer.Argument(
+        help="The board's port, such as /dev/ttyACM0, COM3 or socket://127.0.0.1:7000. "
+        "Left out, the board is found.",
+        show_default=False,
+    ),
+]

@@ -1,0 +1,103 @@
+"""`breathbeat pull`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from breathbeat.cli.board_options import Port
+from breathbeat.cli.console import say
+from breathbeat.errors import BreathbeatError
+from breathbeat.text import clock
+
+if TYPE_CHECKING:
+    from breathbeat.device.logs import Archive, BoardLog
+
+
+def pull(
+    port: Port = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the logs.")
+    ] = Path(),
+    only_list: Annotated[bool, typer.Option("--list", help="List the logs, and stop.")] = False,
+    numbers: Annotated[
+        list[int] | None,
+        typer.Option("--log", metavar="N", help="Take this log only. May be repeated."),
+    ] = None,
+    start_time: Annotated[
+        str | None,
+        typer.Option(metavar="'2026-03-01 22:30'", help="When the one chosen log began."),
+    ] = None,
+    delete: Annotated[
+        bool, typer.Option("--delete", help="Delete each log once its copy is verified.")
+    ] = False,
+) -> None:
+    """List and download the logs that a board has recorded by itself."""
+    from breathbeat.device.link import Link
+    from breathbeat.device.logs import Archive
+    from breathbeat.device.ports import find_port
+
+    given = _parse_time(start_time) if start_time else None
+    with Link(port or find_port()) as link:
+        archive = Archive(link)
+        logs = archive.logs()
+        _show(logs, archive.free_bytes)
+        if only_list:
+            return
+        if missing := set(numbers or []) - {log.number for log in logs}:
+            raise BreathbeatError(f"The board has no log {min(missing)}. Choose one from the list.")
+        chosen = [log for log in logs if not numbers or log.number in numbers]
+        if given and len(chosen) > 1:
+            raise BreathbeatError("A start time belongs to one log. Choose it with --log N.")
+        # The longest goes first: it is the one that matters if the cable comes out.
+        for log in sorted(chosen, key=lambda log: -log.size_bytes):
+            _fetch(archive, log, output, given, delete)
+
+
+def _parse_time(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError):
+        raise BreathbeatError(
+            f"Cannot read {text!r} as a time. Write it like '2026-03-01 22:30'."
+        ) from None
+
+
+def _show(logs: "list[BoardLog]", free_bytes: int | None) -> None:
+    say(f"{'Log':>4}  {'Length':>9}  {'Size':>10}  Started" if logs else "The board has no logs.")
+    for log in logs:
+        length = "unknown" if log.duration_s is None else clock(log.duration_s)
+        started = f"{log.started_at:%Y-%m-%d %H:%M:%S}" if log.started_at else "unknown"
+        say(f"{log.number:>4}  {length:>9}  {log.size_bytes / 1000:>7.1f} kB  {started}")
+    if free_bytes is not None:
+        say(f"Free: {free_bytes / 1000:.0f} kB. An hour takes about 38 kB.")
+    if not all(log.started_at for log in logs):
+        say(
+            "The board has no clock, and forgets how old a log is when it is switched off.\n"
+            "Higher numbers are later. Give a time with --log N --start-time '2026-03-01 22:30'."
+        )
+
+
+def _fetch(
+    archive: "Archive", log: "BoardLog", folder: Path, given: datetime | None, delete: bool
+) -> None:
+    from rich.console import Console
+    from rich.progress import DownloadColumn, Progress
+
+    from breathbeat.bbeat.notes import append_note
+
+    columns = *Progress.get_default_columns(), DownloadColumn()
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(f"Log {log.number}", total=log.size_bytes)
+        path, checksum, new = archive.download(log, folder, lambda size: bar.advance(task, size))
+    if started_at := given or (log.started_at if new else None):
+        source = "given by the user" if given else "the board's uptime"
+        append_note(path, "clock", started_at=started_at.isoformat(" ", "seconds"), source=source)
+    say(f"Log {log.number} {'saved as' if new else 'is already in'} {path}, checksum verified.")
+    if delete:
+        archive.delete(log, checksum)
+        say(f"Log {log.number} deleted from the board.")

@@ -1,0 +1,153 @@
+"""Listing, downloading and deleting the logs on a board."""
+
+import os
+import random
+import time
+from binascii import a2b_base64, crc32
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from breathbeat.atomic import atomic_path
+from breathbeat.device.link import Link
+from breathbeat.errors import BreathbeatError
+from breathbeat_protocol import frames, payloads
+
+_PATIENCE_S = 10.0
+_TRIES = 6
+_WINDOW_BYTES = 49152
+_PIECE_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class BoardLog:
+    number: int
+    size_bytes: int
+    duration_s: int | None
+    # Known only if the board has stayed on since the log began.
+    started_at: datetime | None
+
+
+class Archive:
+    """The logs on the board at the other end of a link."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._greeted_at = datetime.now().astimezone()
+        # Replies to an earlier host may still be on their way, and must not look like ours.
+        self._tags = count(random.randrange(1 << 24))
+        self.free_bytes: int | None = None
+
+    def logs(self) -> list[BoardLog]:
+        for _ in range(_TRIES):
+            *entries, last = [*self._ask("LIST")] or [{}]
+            if last.get("logs") == len(entries):
+                self.free_bytes = last["free"]
+                return [self._describe(entry) for entry in entries]
+        raise self._bad_line()
+
+    def checksum(self, log: BoardLog) -> int:
+        for _ in range(_TRIES):
+            for reply in self._ask("SUM", log.number):
+                if reply.get("done"):
+                    return int(reply["crc32"])
+        raise self._bad_line()
+
+    def download(
+        self, log: BoardLog, folder: Path, progress: Callable[[int], None]
+    ) -> tuple[Path, int, bool]:
+        """Return a verified copy's path, its checksum, and whether the copy is new."""
+        checksum = self.checksum(log)
+        # Numbers come round again after a deletion, so the name carries the checksum too.
+        stem = f"log-{log.number:04}-{checksum:08x}"
+        for copy in count(1):
+            path = folder / f"{stem}{f'-{copy}' if copy > 1 else ''}.bbeat"
+            if not os.path.lexists(path):
+                break
+            if _matches(path, log.size_bytes, checksum):
+                progress(log.size_bytes)
+                return path, checksum, False
+        with atomic_path(path) as scratch:
+            with scratch.open("wb") as file:
+                for data in self._read(log):
+                    file.write(data)
+                    progress(len(data))
+            if not _matches(scratch, log.size_bytes, checksum):
+                raise BreathbeatError(
+                    f"The copy of log {log.number} does not match the board's checksum, and was "
+                    "not kept. The log is still on the board: pull it again."
+                )
+        return path, checksum, True
+
+    def delete(self, log: BoardLog, checksum: int) -> None:
+        """Delete a log. The board does so only if the log has this checksum."""
+        for _ in range(_TRIES):
+            if any(reply.get("done") for reply in self._ask("DELETE", log.number, checksum)):
+                return
+            if all(other.number != log.number for other in self.logs()):
+                return
+        raise self._bad_line()
+
+    def _read(self, log: BoardLog) -> Iterator[bytes]:
+        offset = failures = 0
+        while offset < log.size_bytes:
+            failures += 1
+            if failures > 5 * _TRIES:
+                raise self._bad_line()
+            wanted = min(_WINDOW_BYTES, log.size_bytes - offset)
+            for reply in self._ask("READ", log.number, offset, wanted):
+                if reply.get("offset") != offset:
+                    break  # Ask again from the first byte that is missing.
+                data = a2b_base64(reply["data"])
+                offset, failures = offset + len(data), 0
+                yield data
+
+    def _ask(self, name: str, *numbers: int) -> Iterator[dict[str, Any]]:
+        """Yield the replies to a request, until the last one or until the board goes quiet."""
+        tag = next(self._tags)
+        self._link.command(name, tag, *numbers)
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
+            for frame in self._link.frames():
+                reply = payloads.read_json(frame.payload) if frame.kind == frames.REPLY else {}
+                if reply.get("tag") != tag:
+                    continue
+                if "error" in reply:
+                    raise BreathbeatError(
+                        f"The board cannot {name.lower()} its logs: {reply['error']}. Nothing on "
+                        "it was changed. Check its storage with `breathbeat doctor`."
+                    )
+                yield reply
+                if reply.get("done"):
+                    return
+                deadline = time.monotonic() + _PATIENCE_S
+
+    def _describe(self, entry: dict[str, Any]) -> BoardLog:
+        hello, started_at = self._link.hello, None
+        if "duration_s" in entry and entry["run"] == hello["run"]:
+            age_s = hello["uptime_s"] - entry["uptime_s"]
+            if age_s >= entry["duration_s"] - _PATIENCE_S:
+                started_at = self._greeted_at - timedelta(seconds=age_s)
+        return BoardLog(entry["log"], entry["bytes"], entry.get("duration_s"), started_at)
+
+    def _bad_line(self) -> BreathbeatError:
+        return BreathbeatError(
+            f"The board on {self._link.url} keeps failing to answer. Its logs are safe. "
+            "Try another cable, and pull again."
+        )
+
+
+def _matches(path: Path, size_bytes: int, checksum: int) -> bool:
+    """Tell whether a file starts with the log. Notes may have been added after it."""
+    found = 0
+    try:
+        with path.open("rb") as file:
+            while size_bytes and (piece := file.read(min(size_bytes, _PIECE_BYTES))):
+                found = crc32(piece, found)
+                size_bytes -= len(piece)
+    except OSError:
+        return False
+    return size_bytes == 0 and found == checksum

@@ -1,0 +1,219 @@
+"""Records a board's stream into a file, through unplugged cables and restarts of the board."""
+
+import math
+import threading
+import time
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from breathbeat.bbeat.notes import note_frame
+from breathbeat.device.link import HANDSHAKE_S, Link, LinkLostError, check_hello
+from breathbeat.device.ports import lasting_name
+from breathbeat.device.sink import Sink, check_new
+from breathbeat.errors import BreathbeatError
+from breathbeat.pace import Pace
+from breathbeat_protocol import frames
+from breathbeat_protocol.frames import Frame
+from breathbeat_protocol.payloads import ticks_between
+from breathbeat_protocol.units import BLOCK, SAMPLE_RATE_HZ, TICK_MASK
+
+# Events are reported after they happen, so a timed recording listens on for this long.
+_LATE_EVENTS_S = 2.0
+_QUIET_S = 3.0
+_RETRY_S = 0.5
+
+
+def default_path() -> Path:
+    return Path(f"breathbeat-{datetime.now():%Y%m%d-%H%M%S}.bbeat")
+
+
+class Recorder:
+    """Entering it connects and creates the file; `run` or `start` then records.
+
+    Only intact frames reach the file. Their ticks are moved onto the recording's own time line,
+    so each frame can be placed without any other, whatever happens to the file later.
+    """
+
+    def __init__(
+        self,
+        port: str,
+        path: Path,
+        *,
+        duration_s: float | None = None,
+        raw: bool = True,
+        log: bool = False,
+    ) -> None:
+        if duration_s is not None and not duration_s > 0:
+            raise BreathbeatError(f"A duration must be above 0 seconds, and {duration_s:g} is not.")
+        self.path = path
+        self.link_up = False
+        self._url = port
+        self._limit_s = duration_s or math.inf
+        self._start_command = ["START", *["RAW"] * raw, *["LOG"] * log]
+        self._link: Link | None = None
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._failure: BaseException | None = None
+        self._finished = False
+        self._paces: list[Pace] = []
+        self._paces_sent = 0
+        # The board's run, its latest tick, and that tick's place in the recording.
+        self._run: object = None
+        self._tick = 0
+        self._place = 0
+        self._synced = False
+        self._asked_at = -math.inf
+        self._heard_at = self._placed_at = time.monotonic()
+
+    def __enter__(self) -> Self:
+        check_new(self.path)
+        self._link = Link(self._url)
+        self._url = lasting_name(self._url)
+        try:
+            self._sink = Sink(self.path)
+        except BaseException:
+            self._link.close()
+            raise
+        self._heard_at = time.monotonic()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self.stop()
+        finally:
+            if self._link:
+                with suppress(LinkLostError):
+                    self._link.command("STOP")
+                self._link.close()
+            self._sink.close()
+
+    @property
+    def elapsed_s(self) -> float:
+        """How much has been recorded, by the board's clock."""
+        return min(self._place / SAMPLE_RATE_HZ, self._limit_s)
+
+    @property
+    def running(self) -> bool:
+        return not self._finished
+
+    def cue(self, pace: Pace) -> None:
+        """Tell the board how the person is asked to breathe. Only a virtual one takes notice."""
+        self._paces.append(pace)
+
+    def start(self) -> None:
+        """Record in a thread. `stop` raises what went wrong there."""
+        self._thread = threading.Thread(target=self._run_in_thread, name="recorder", daemon=True)
+        self._thread.start()
+
+    def request_stop(self) -> None:
+        """Ask for the recording to end, without waiting. Safe in a signal handler."""
+        self._stopping.set()
+
+    def stop(self) -> None:
+        self.request_stop()
+        if self._thread:
+            self._thread.join()
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
+    def run(self) -> None:
+        """Record until the duration is reached, the signal ends, or a stop is asked for."""
+        try:
+            while not (self._stopping.is_set() or self._sink.stop_requested()):
+                try:
+                    self._listen(self._link or self._reconnect())
+                except LinkLostError:
+                    self._drop_link()
+                    self._stopping.wait(_RETRY_S)
+            # A few samples may lie beyond the last tick seen. Only a duration cuts them off.
+            self._sink.write(note_frame("end", time_s=min(self.elapsed_s + 1, self._limit_s)))
+        finally:
+            self._finished = True
+
+    def _run_in_thread(self) -> None:
+        try:
+            self.run()
+        except BaseException as error:  # noqa: BLE001
+            self._failure = error
+
+    def _reconnect(self) -> Link:
+        try:
+            self._link = Link(self._url)
+        except BreathbeatError as error:
+            raise LinkLostError(str(error)) from error
+        self._heard_at = time.monotonic()
+        return self._link
+
+    def _drop_link(self) -> None:
+        if self._link:
+            self._link.close()
+        self._link, self._synced, self._asked_at = None, False, -math.inf
+        self._sink.write(self._link_note(up=False))
+
+    def _listen(self, link: Link) -> None:
+        if not self._synced and time.monotonic() - self._asked_at > 1:
+            link.command(*self._start_command)
+            self._asked_at = time.monotonic()
+        self._send_paces(link)
+        arrived = link.frames()
+        if arrived:
+            self._heard_at = time.monotonic()
+        # The quiet is measured before writing, so a slow disk is not taken for a dead board.
+        quiet_s = time.monotonic() - self._heard_at
+        self._sink.write(b"".join(map(self._accept, arrived)))
+        if quiet_s > _QUIET_S:
+            self._sink.write(self._link_note(up=False))
+        if quiet_s > HANDSHAKE_S:
+            raise LinkLostError("The board has gone quiet.")
+
+    def _accept(self, frame: Frame) -> bytes:
+        """Return what the file gets for this frame."""
+        if self._stopping.is_set() and self._place / SAMPLE_RATE_HZ > self._limit_s:
+            return b""
+        notes = b""
+        if frame.kind == frames.HELLO:
+            hello = check_hello(frame, self._url)
+            if not hello.get("streaming"):
+                self._synced = False
+                return self._link_note(up=False)
+            if self._synced:
+                return b""
+            notes = self._synchronise(hello.get("run"), frame.tick)
+        if not self._synced or frame.kind in (frames.REPLY, frames.NOTE):
+            return b""
+        place = self._place + ticks_between(self._tick, frame.tick)
+        if place > self._place:
+            self._tick, self._place, self._placed_at = frame.tick, place, time.monotonic()
+        if frame.kind == frames.END or place / SAMPLE_RATE_HZ >= self._limit_s + _LATE_EVENTS_S:
+            self._stopping.set()
+        moved = frames.encode(frame.kind, frame.sequence, place & TICK_MASK, frame.payload)
+        return moved + notes + self._link_note(up=True)
+
+    def _synchronise(self, run: object, tick: int) -> bytes:
+        """Tie the board's clock to the recording's, at the start of a stream."""
+        self._synced = True
+        first, same_run = self._run is None, run == self._run
+        self._run = run
+        if first:
+            self._tick, self._placed_at = tick, time.monotonic()
+            now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+            return note_frame("clock", started_at=now, source="the computer's clock")
+        if same_run and ticks_between(self._tick, tick) >= 0:
+            return b""
+        # The board has counted from zero again, so only our own clock knows how long it was away.
+        away_s = max(time.monotonic() - self._placed_at, 1.0)
+        self._place = (self._place + round(away_s * SAMPLE_RATE_HZ)) // BLOCK * BLOCK
+        self._tick, self._placed_at, self._paces_sent = tick, time.monotonic(), 0
+        return note_frame("link", up=True, time_s=self.elapsed_s, restarted=True)
+
+    def _link_note(self, *, up: bool) -> bytes:
+        changed, self.link_up = up != self.link_up, up
+        return note_frame("link", up=up, time_s=self.elapsed_s) if changed else b""
+
+    def _send_paces(self, link: Link) -> None:
+        while self._synced and self._paces_sent < len(self._paces):
+            link.command(*self._paces[self._paces_sent].to_cue(self._tick - self._place))
+            self._paces_sent += 1

@@ -1,0 +1,106 @@
+"""The file that a recorder writes, and the lock that tells others that it is being written."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from breathbeat.bbeat.notes import APPEND, notes_in, write_whole
+from breathbeat.errors import BreathbeatError
+
+_SYNC_S = 2.0
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(descriptor: int, *, probe: bool) -> None:
+        # Windows locks keep readers out too, so this one lies far beyond the data.
+        os.lseek(descriptor, 1 << 40, os.SEEK_SET)
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK if probe else msvcrt.LK_LOCK, 1)
+
+else:
+    import fcntl
+
+    def _lock(descriptor: int, *, probe: bool) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB if probe else fcntl.LOCK_EX)
+
+
+def is_recording(path: Path) -> bool:
+    """Tell whether a recorder is writing this file now."""
+    try:
+        file = path.open("rb")
+    except OSError:
+        return False
+    with file:
+        try:
+            _lock(file.fileno(), probe=True)
+        except (BlockingIOError, PermissionError):
+            return True
+        except OSError:
+            return False  # This file system has no locks.
+    return False
+
+
+def check_new(path: Path) -> None:
+    """Refuse a name that cannot become a new recording."""
+    if os.path.lexists(path):
+        raise BreathbeatError(
+            f"{path} already exists, and a recording is never overwritten. Choose another name."
+        )
+    if path.suffix.lower() != ".bbeat":
+        raise BreathbeatError(
+            f"A recording's name must end in .bbeat, and {path} does not. "
+            "Other formats are made from it with `breathbeat export`."
+        )
+
+
+class Sink:
+    """A new file to which only whole frames are appended, with no buffer of ours in between."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._descriptor = os.open(path, APPEND | os.O_CREAT | os.O_EXCL, 0o666)
+        except OSError as error:
+            check_new(path)
+            raise BreathbeatError(
+                f"Cannot create {path}: {error.strerror}. Choose a folder that you may write to."
+            ) from error
+        with suppress(OSError):  # Recording matters more than being seen to record.
+            _lock(self._descriptor, probe=False)
+        # Reading through a handle of our own still works if the file is renamed.
+        self._reader = path.open("rb", buffering=0)
+        self._synced_at = time.monotonic()
+        self._checked = 0
+        self._written = 0
+
+    def write(self, data: bytes) -> None:
+        try:
+            write_whole(self._descriptor, data)
+            self._written += len(data)
+            if time.monotonic() - self._synced_at > _SYNC_S:
+                os.fsync(self._descriptor)
+                self._synced_at = time.monotonic()
+        except OSError as error:
+            raise BreathbeatError(
+                f"Cannot write to {self._path}: {error.strerror}. If the disk is full, make room "
+                "and record to a new file. What was recorded until now can be read."
+            ) from error
+
+    def stop_requested(self) -> bool:
+        """Tell whether another process has appended a note that asks the recorder to stop."""
+        start, size = self._checked, os.fstat(self._descriptor).st_size
+        foreign = size - start - self._written
+        self._checked, self._written = size, 0
+        if foreign <= 0:
+            return False
+        self._reader.seek(start)
+        return any(note.get("kind") == "stop" for note in notes_in(self._reader.read(size - start)))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            os.fsync(self._descriptor)
+        self._reader.close()
+        os.close(self._descriptor)
