@@ -1,0 +1,38 @@
+"""What the two band measures share: they need no belt, but one can show that they miss."""
+
+import numpy as np
+
+from breathbeat.estimators import validity
+from breathbeat.estimators.respiration import respiration
+from breathbeat.estimators.results import Unsupported
+from breathbeat.estimators.tachogram import tachogram
+from breathbeat.recording import Recording
+
+YOUNG_BAND_HZ = (0.24, 1.04)
+_MOST_TIME_OUTSIDE = 0.25
+
+
+def judge_band(
+    recording: Recording, low_hz: float, high_hz: float
+) -> tuple[str | None, tuple[str, ...]]:
+    """Return the reason why power in this band is not RSA, if there is one, and any warnings."""
+    try:
+        breath = respiration(recording)
+    except Unsupported:
+        return None, (
+            "With no breathing to check, the band measures assume that it is in the band.",
+        )
+    if problem := validity.band_problem(breath, low_hz, high_hz):
+        return problem, (problem,)
+    try:
+        validity.require_beats_per_breath(tachogram(recording), breath)
+    except Unsupported as reason:
+        return str(reason), ()
+    lengths_s = breath.end_s - breath.inspiration_s
+    outside = (lengths_s > 1 / low_hz) | (lengths_s < 1 / high_hz)
+    if (share := np.average(outside, weights=lengths_s)) > _MOST_TIME_OUTSIDE:
+        return None, (
+            f"Breathing is outside the band of {60 * low_hz:.3g} to {60 * high_hz:.3g} a minute "
+            f"for {share:.0%} of the time, so part of the RSA is missed.",
+        )
+    return None, ()

@@ -1,0 +1,108 @@
+"""The RR intervals as an unbroken series, for the methods that need a curve."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breathbeat.estimators.autoregression import ORDER, fill_in, whitening_filter
+from breathbeat.estimators.spline import Spline
+from breathbeat.recording import Bools, Floats, Recording
+
+# An ectopic beat spoils two intervals, so this bridges three such beats in a row.
+LONGEST_BRIDGE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Tachogram:
+    """The usable intervals, and stand-ins for the few that a rejected beat spoilt."""
+
+    start_s: Floats
+    end_s: Floats
+    rr_ms: Floats
+    # False for a stand-in. Methods that work beat by beat take only what was measured.
+    measured: Bools
+
+    @cached_property
+    def middle_s(self) -> Floats:
+        return (self.start_s + self.end_s) / 2
+
+    @cached_property
+    def joined(self) -> Bools:
+        """Tell for each pair of neighbours whether no gap lies between them."""
+        joined: Bools = self.start_s[1:] - self.end_s[:-1] < 1e-6
+        return joined
+
+    @cached_property
+    def successive(self) -> Bools:
+        """Tell for each pair of neighbours whether their difference was measured."""
+        return self.joined & self.measured[1:] & self.measured[:-1]
+
+    @cached_property
+    def runs(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return the first and the last interval of each stretch without a gap."""
+        gaps = np.flatnonzero(~self.joined)
+        return np.append(0, gaps + 1), np.append(gaps, len(self.rr_ms) - 1)
+
+    @cached_property
+    def spline(self) -> Spline:
+        return self.spline_through(self.rr_ms[:, None])
+
+    def spline_through(self, series_ms: Floats) -> Spline:
+        """Each interval sits at its midpoint."""
+        return Spline(self.middle_s, series_ms, self.joined.astype(float))
+
+    def covers(self, start_s: Floats, end_s: Floats) -> Bools:
+        """Tell for each stretch whether the curve is known all along it."""
+        first, last = self.runs
+        return lies_within(start_s, end_s, self.middle_s[first], self.middle_s[last])
+
+
+def lies_within(start_s: Floats, end_s: Floats, run_start_s: Floats, run_end_s: Floats) -> Bools:
+    """Tell for each stretch whether one of the ascending runs holds it."""
+    reach_s = np.append(-np.inf, run_end_s)
+    inside: Bools = end_s <= reach_s[np.searchsorted(run_start_s, start_s, side="right")]
+    return inside
+
+
+@lru_cache(maxsize=1)
+def tachogram(recording: Recording) -> Tachogram:
+    """Bridge the holes that rejected beats leave. Gaps and long holes stay open."""
+    intervals = recording.intervals
+    usable = intervals.usable & (intervals.end_s > intervals.start_s)
+    start_s, end_s, rr_ms = (
+        intervals.start_s[usable],
+        intervals.end_s[usable],
+        intervals.rr_ms[usable],
+    )
+    hole_s = start_s[1:] - end_s[:-1]
+    counts = np.rint(hole_s * 2000 / (rr_ms[1:] + rr_ms[:-1])).astype(int)
+    counts = np.where(hole_s > 0, np.maximum(counts, 1), 0)
+    counts[(counts > LONGEST_BRIDGE) | ~recording.is_clear("ecg", end_s[:-1], start_s[1:])] = 0
+    if not counts.any() or len(rr_ms) <= ORDER:
+        return Tachogram(start_s, end_s, rr_ms, np.ones(len(rr_ms), bool))
+
+    hole = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(len(hole)) - (np.cumsum(counts) - counts)[hole]
+    length_s = hole_s[hole] / counts[hole]
+    opening_s = end_s[hole] + place * length_s
+    measured = np.insert(np.ones(len(rr_ms), bool), hole + 1, False)
+    return Tachogram(
+        start_s=np.insert(start_s, hole + 1, opening_s),
+        end_s=np.insert(end_s, hole + 1, opening_s + length_s),
+        rr_ms=_continue_rhythm(np.insert(rr_ms, hole + 1, length_s * 1000), measured),
+        measured=measured,
+    )
+
+
+def _continue_rhythm(rr_ms: Floats, measured: Bools) -> Floats:
+    """Fill the holes from the heart's own rhythm.
+
+    A line or a spline would flatten the RSA in each hole. The belt has no say, so that
+    bridging cannot invent a coupling.
+    """
+    mean_ms = rr_ms[measured].mean()
+    series = rr_ms - mean_ms
+    filled = fill_in(series, ~measured, whitening_filter(series, measured)) + mean_ms
+    return np.where(measured, rr_ms, np.clip(filled, rr_ms[measured].min(), rr_ms[measured].max()))
