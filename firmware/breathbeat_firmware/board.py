@@ -31,7 +31,7 @@ class Board:
         raise NotImplementedError
 
     def send(self, data: memoryview) -> int:
-        """Offer bytes to the host and return how many were taken. Waits 500 ms at the most."""
+        """Offer bytes to the host and return how many were taken. May wait up to a second."""
         raise NotImplementedError
 
     def ticks_ms(self) -> int:
@@ -40,6 +40,9 @@ class Board:
 
     def idle(self) -> None:
         """Rest for a few milliseconds, because there is nothing to do."""
+
+    def abandon_card(self) -> None:
+        """Give up a card that is full or has failed: clear `has_card`, and log to flash."""
 
     def leads_off(self) -> bool:
         return False

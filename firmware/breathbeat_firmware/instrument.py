@@ -1,6 +1,7 @@
 """The main loop: samples in, frames out, and the choice between serving a host and logging."""
 
 import os
+import sys
 from array import array
 
 from breathbeat_firmware import VERSION, archive
@@ -17,6 +18,11 @@ from breathbeat_protocol.units import BLOCK, LEADS_OFF, LOW_BATTERY_MV, TICK_MAS
 # A host that has said nothing for this long is gone, and the board logs by itself again.
 HOST_TIMEOUT_MS = 30_000
 _TICKS_MS_MASK = (1 << 30) - 1
+_MICROPYTHON = (
+    ".".join([str(part) for part in sys.implementation.version[:3]])
+    if sys.implementation.name == "micropython"
+    else None
+)
 _STREAM_BLOCKS = 4
 _STATUS_S = 5
 # Within one commit period, either count shows that somebody is wearing the sensors.
@@ -142,6 +148,11 @@ class Instrument:
         self._board.watchdog(self._log.state == LOG_ON and not self._hosted)
 
     def _tend_log(self) -> None:
+        if self._board.has_card and self._log.state in (LOG_FULL, LOG_FAILED):
+            # A loose card must not cost the rest of the night.
+            self._board.abandon_card()
+            self._log = Log(self._board.log_folder, self._board.has_card)
+            self._begin_log()
         self._uncommitted_s += 1
         due = self._uncommitted_s >= COMMIT_S
         worn = self._beats_seen >= _WORN_BEATS or self._transitions_seen >= _WORN_TRANSITIONS
@@ -248,6 +259,7 @@ class Instrument:
         return payloads.write_hello(
             {
                 "firmware": VERSION,
+                "micropython": _MICROPYTHON,
                 "board": self._board.name,
                 "run": self._run,
                 "uptime_s": self._blocks // BLOCKS_A_SECOND,

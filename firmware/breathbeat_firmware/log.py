@@ -52,22 +52,28 @@ class Log:
         self._room = 0
 
     def begin(self, tick: int, hello: bytes) -> None:
-        if self._folder:
-            self.state = LOG_WAITING
-            self._pending = bytearray()
-            self.journal = Journal(self._collect)
-            self.journal.emit(frames.HELLO, tick, hello)
+        if not self._folder:
+            return
+        try:
+            # Counting a large card's free space takes seconds, so a card is filled to the end.
+            if not self._on_card:
+                # One part in 256 goes to littlefs's own pointers.
+                self._room = free_bytes(self._folder) // 256 * 255
+                if self._room < 2 * _RESERVE_BYTES:
+                    raise OSError(_NO_SPACE)
+        except OSError as error:
+            self._fail(error)
+            return
+        self.state = LOG_WAITING
+        self._pending = bytearray()
+        self.journal = Journal(self._collect)
+        self.journal.emit(frames.HELLO, tick, hello)
 
     def keep(self) -> None:
         if self.state != LOG_WAITING or not self.journal:
             return
         self.journal.flush()
         try:
-            # Counting a large card's free space takes seconds, so a card is filled to the end.
-            # Flash loses 1/256 to littlefs's own pointers.
-            self._room = 0 if self._on_card else free_bytes(self._folder) * 255 // 256
-            if not self._on_card and self._room < 2 * _RESERVE_BYTES:
-                raise OSError(_NO_SPACE)
             numbers = log_numbers(self._folder)
             path = log_path(self._folder, numbers[-1] + 1 if numbers else 1)
             # The file gets its name once it has content, so a power cut leaves no empty log.
@@ -115,7 +121,7 @@ class Log:
             self._fail(error)
 
     def _fail(self, error: OSError) -> None:
-        self._release(LOG_FULL if error.errno == _NO_SPACE else LOG_FAILED)
+        self._release(LOG_FULL if _NO_SPACE in error.args else LOG_FAILED)
 
     def _release(self, state: int) -> None:
         file, self._file = self._file, None

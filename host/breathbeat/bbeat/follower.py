@@ -144,7 +144,7 @@ class Follower:
 
     def _warnings(self) -> list[str]:
         contents, decoder, warnings = self._contents, self._decoder, []
-        if decoder.skipped_bytes or contents.bad_frames or not contents.hello:
+        if decoder.skipped_bytes or contents.bad_frames or (self.has_data and not contents.hello):
             warnings.append(
                 f"The file is cut or damaged: {decoder.skipped_bytes} bytes and "
                 f"{contents.bad_frames} whole frames could not be read. All that is intact is used."

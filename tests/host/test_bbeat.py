@@ -1,0 +1,141 @@
+"""Reading `.bbeat` files: whole, growing, cut, damaged, and from other versions."""
+
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from breathbeat.bbeat import belt
+from breathbeat.bbeat.follower import Follower
+from breathbeat.bbeat.reader import read_bbeat
+from breathbeat.errors import BreathbeatError
+from breathbeat.virtual.subject import Subject
+from breathbeat_firmware.decimator import DELAY_TICKS, Decimator
+from breathbeat_protocol import frames
+from breathbeat_protocol.units import TICK_MASK
+
+FORMATS = Path(__file__).parents[1] / "formats"
+LOG = (FORMATS / "board-log-v1.bbeat").read_bytes()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(data):
+        (tmp_path / "a.bbeat").write_bytes(data)
+        return read_bbeat(tmp_path / "a.bbeat")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds", "mark"),
+    [
+        ("recording-v1.bbeat", 12, (5.0, "stand up")),
+        ("board-log-v1.bbeat", 200, (10.0, "button 1")),
+    ],
+)
+def test_files_of_version_1_open_whole(name, seconds, mark):
+    """Both were recorded from the default synthetic subject. They must never be made again."""
+    recording, truth = read_bbeat(FORMATS / name), Subject().truth(seconds)
+    assert recording.duration_s == seconds
+    assert recording.warnings == ()
+    assert [(m.time_s, m.text) for m in recording.marks] == [mark]
+    inner, true_inner = recording.crop(1, seconds - 2), truth.crop(1, seconds - 2)
+    assert inner.beats_s == pytest.approx(true_inner.beats_s, abs=0.002)
+    assert inner.expiration_s == pytest.approx(true_inner.expiration_s, abs=0.3)
+    volume = Subject().belt_l(inner.belt.times_s)
+    assert np.corrcoef(inner.belt.values, volume)[0, 1] > 0.999
+    if name.startswith("recording"):
+        times_s, ecg = recording.ecg.window(0, seconds)
+        assert np.corrcoef(ecg, Subject().ecg_mv(times_s))[0, 1] > 0.999
+        assert recording.started_at.year == 2026
+
+
+@pytest.mark.parametrize("rate_per_min", [6, 15, 30, 60])
+def test_the_belt_comes_back_with_its_size_and_without_delay(rate_per_min):
+    def wave(times_s):
+        return 30000 + 4000 * np.sin(2 * np.pi * rate_per_min / 60 * times_s)
+
+    decimator, times_s, values = Decimator(), [], []
+    for tick in range(0, 60 * 500, 25):
+        if decimator.push(round(wave((tick + np.arange(25)) / 500).mean())):
+            times_s.append((tick - DELAY_TICKS) / 500)
+            values.append(decimator.value)
+    trace = belt.restore([(np.array(times_s), np.array(values))]).crop(5, 55)
+    phase = 2 * np.pi * rate_per_min / 60 * trace.times_s
+    fit = np.linalg.lstsq(np.c_[np.sin(phase), np.cos(phase), phase * 0 + 1], trace.values)[0]
+    assert np.hypot(*fit[:2]) == pytest.approx(4000, rel=0.02)
+    assert np.arctan2(fit[1], fit[0]) / (2 * np.pi * rate_per_min / 60) == pytest.approx(
+        0, abs=0.003
+    )
+
+
+def test_a_cut_or_damaged_file_gives_what_is_intact_and_a_warning(read):
+    whole, chance = read(LOG), random.Random(4)
+    for trial in range(60):
+        at = chance.randrange(len(LOG) // 3 if trial % 2 else 0, len(LOG) - 20)
+        damaged = LOG[:at] + b"\x00\xff" + (b"" if trial % 2 else LOG[at + 20 :])
+        recording = read(damaged)
+        assert any("cut or damaged" in warning for warning in recording.warnings)
+        assert len(recording.beats_s) >= len(whole.beats_s) * (0.2 if trial % 2 else 0.7)
+        usable = recording.intervals.rr_ms[recording.intervals.usable]
+        assert np.isin(usable, whole.intervals.rr_ms).all()
+
+
+def test_time_runs_on_where_the_counter_wraps(read):
+    moved = b"".join(
+        frames.encode(f.kind, f.sequence, (f.tick - 50_000) & TICK_MASK, f.payload)
+        for f in frames.Decoder().feed(LOG)
+    )
+    assert np.array_equal(read(moved).beats_s, read(LOG).beats_s)
+    assert read(moved).unusable == read(LOG).unusable
+
+
+def test_two_files_end_to_end_lose_nothing_and_say_so(read):
+    both = read(LOG + LOG)
+    assert len(both.beats_s) == 2 * len(read(LOG).beats_s)
+    assert both.intervals.rr_ms[both.intervals.usable].max() < 1100
+    assert any("end to end" in warning for warning in both.warnings)
+
+
+def test_what_a_later_version_adds_is_skipped(read):
+    added = frames.encode(0x81, 0, 0, b"?") + frames.encode(frames.NOTE, 0, 0, b'{"kind": "new"}')
+    assert read(LOG + added).warnings == ()
+
+
+def test_a_note_that_makes_no_sense_is_counted_as_damage(read):
+    note = frames.encode(frames.NOTE, 0, 0, b'{"kind": "mark", "time_s": "noon"}')
+    assert "1 whole frames" in read(LOG + note).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", "is empty"),
+        (b"ECG,RSP\n1,2\n", "not a breathbeat recording"),
+        (frames.encode(frames.HELLO, 0, 0, b"\x02{}"), "format 2.*Update breathbeat"),
+        (
+            LOG + b"".join(frames.encode(frames.MARK, 0, (n << 27) & TICK_MASK) for n in range(30)),
+            "more than 60 days",
+        ),
+    ],
+    ids=["empty", "foreign", "newer", "endless"],
+)
+def test_a_file_that_cannot_be_read_says_why(read, data, message):
+    with pytest.raises(BreathbeatError, match=message):
+        read(data)
+
+
+def test_following_a_growing_file_ends_with_the_same_as_reading_it(read, tmp_path):
+    whole, path = read(LOG), tmp_path / "growing.bbeat"
+    follower = Follower(path)
+    for at in range(0, len(LOG), 97):
+        with path.open("ab") as file:
+            file.write(LOG[at : at + 97])
+        assert follower.poll()
+        assert follower.recording(30).warnings == ()
+    window, expected = follower.recording(60), whole.crop(140, 200)
+    assert np.array_equal(window.beats_s, expected.beats_s)
+    assert np.array_equal(window.expiration_s, expected.expiration_s)
+    assert window.belt.values == pytest.approx(expected.belt.values)

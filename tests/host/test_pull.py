@@ -1,0 +1,101 @@
+import random
+from datetime import datetime, timedelta
+from zlib import crc32
+
+import pytest
+
+from breathbeat.bbeat.reader import read_bbeat
+from breathbeat.device import logs
+from breathbeat.device.link import Link
+from breathbeat.device.logs import Archive
+from breathbeat.errors import BreathbeatError
+from breathbeat.virtual.board import VirtualBoard
+from breathbeat.virtual.subject import Subject
+from breathbeat_protocol import frames, payloads
+from tests.firmware.rig.bench import Bench
+from tests.firmware.rig.host import write_tape
+from tests.host.cable import Cable
+
+
+@pytest.fixture
+def flash(tmp_path):
+    """A board's storage, with a log of 100 s that holds raw ECG, and one of 50 s."""
+    folder, tape = tmp_path / "flash", write_tape(tmp_path / "tape", 100)
+    folder.mkdir()
+    for seconds in (100, 50):
+        bench = Bench(tape, seconds)
+        bench.log_folder, bench.has_card = str(folder), seconds == 100
+        bench.run()
+    return folder
+
+
+@pytest.fixture
+def board(flash):
+    with VirtualBoard(Subject(), listen="127.0.0.1:0", folder=flash) as board:
+        yield board
+
+
+def contents(folder):
+    return [path.read_bytes() for path in sorted(folder.iterdir())]
+
+
+def test_pull_copies_every_log_once_and_deletes_only_on_request(board, flash, tmp_path, cli):
+    stored, out = contents(flash), tmp_path / "out"
+    listing = cli("pull", board.url, "--list", "-o", out).stdout
+    assert all(text in listing for text in ("0:01:40", "0:00:50", "has no clock"))
+    assert not out.exists()
+    cli("pull", board.url, "-o", out)
+    assert contents(out) == contents(flash) == stored
+    again = cli(
+        "pull", board.url, "-o", out, "--delete", "--log", 2, "--start-time", "2026-03-01 22:30"
+    )
+    assert "is already in" in again.stdout
+    assert contents(flash) == stored[:1]
+    first, second = map(read_bbeat, sorted(out.iterdir()))
+    assert first.started_at is None
+    assert second.started_at == datetime(2026, 3, 1, 22, 30).astimezone()
+
+
+def test_a_start_time_needs_one_log(board, tmp_path, cli):
+    done = cli("pull", board.url, "-o", tmp_path, "--start-time", "2026-03-01 22:30", ok=False)
+    assert "--log N" in done.stderr
+
+
+def test_a_bad_cable_and_a_damaged_earlier_copy_still_give_an_exact_one(
+    board, flash, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(logs, "_PATIENCE_S", 2.0)
+    chance, stored = random.Random(1), contents(flash)[0]
+    earlier = tmp_path / f"log-0001-{crc32(stored):08x}.bbeat"
+    earlier.write_bytes(stored[:-1])
+
+    def damage(data):
+        return data[:2000] + data[2001:] if chance.random() < 0.1 else data
+
+    with Cable(board.url, damage) as cable, Link(cable.url) as link:
+        archive = Archive(link)
+        path, _, new = archive.download(archive.logs()[0], tmp_path, lambda _: None)
+        assert link.decoder.lost_frames
+    assert new
+    assert (path.read_bytes(), earlier.read_bytes()) == (stored, stored[:-1])
+
+
+def test_the_board_keeps_a_log_whose_checksum_differs(board, flash):
+    stored = contents(flash)
+    with Link(board.url) as link, pytest.raises(BreathbeatError, match="checksum differs"):
+        Archive(link).delete(Archive(link).logs()[0], crc32(stored[0]) ^ 1)
+    assert contents(flash) == stored
+
+
+def test_a_board_that_stayed_on_knows_when_its_log_began(board, flash):
+    with Link(board.url) as link:
+        first = read_hello_of(flash / "0001.bbeat")
+        link.hello |= {"run": first["run"], "uptime_s": 3600}
+        listed = Archive(link).logs()
+    age = datetime.now().astimezone() - listed[0].started_at
+    assert timedelta(hours=1) <= age < timedelta(hours=1, minutes=1)
+    assert listed[1].started_at is None
+
+
+def read_hello_of(path):
+    return payloads.read_hello(frames.Decoder().feed(path.read_bytes())[0].payload)

@@ -1,0 +1,189 @@
+"""The whole path from a virtual board into a file, and the faults that it must survive."""
+
+import errno
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from breathbeat.bbeat import notes
+from breathbeat.bbeat.reader import read_bbeat
+from breathbeat.device import background, sink
+from breathbeat.device.recorder import Recorder
+from breathbeat.errors import BreathbeatError
+from breathbeat.pace import Pace
+from breathbeat.virtual.board import VirtualBoard
+from breathbeat.virtual.subject import Subject
+from tests.host.cable import Cable, elapsed_s, wait_for
+
+SOCKET = "127.0.0.1:0"
+# pyserial leaves a socket to the garbage collector when its peer has reset it.
+pytestmark = pytest.mark.filterwarnings("ignore:unclosed <socket:ResourceWarning")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "night.bbeat"
+
+
+def record(url, path, **options):
+    with Recorder(url, path, **options) as recorder:
+        recorder.run()
+    return read_bbeat(path)
+
+
+def usable_rr_ms(recording):
+    return recording.intervals.rr_ms[recording.intervals.usable]
+
+
+@pytest.mark.parametrize("listen", [None, SOCKET])
+def test_each_host_gets_the_subject_from_the_start(listen, tmp_path):
+    truth = Subject().truth(60).crop(0.5, 60)
+    with VirtualBoard(Subject(), speed=0, listen=listen) as board:
+        for name, raw in (("a.bbeat", True), ("b.bbeat", False)):
+            recording = record(board.url, tmp_path / name, duration_s=60, raw=raw)
+            assert recording.duration_s == 60
+            assert recording.crop(0.5, 60).beats_s == pytest.approx(truth.beats_s, abs=0.002)
+            assert (recording.ecg is not None) == raw
+            assert recording.unusable == recording.warnings == ()
+
+
+def test_the_subject_follows_a_cue(path):
+    with VirtualBoard(Subject(), speed=40) as board, Recorder(board.url, path, duration_s=120) as r:
+        r.cue(Pace(60, 120, 6))
+        r.run()
+    peaks = read_bbeat(path).crop(59, 120).expiration_s
+    assert peaks == pytest.approx(np.arange(64, 120, 10), abs=0.3)
+
+
+def test_damage_on_the_link_lets_no_false_event_through(tmp_path):
+    chance = random.Random(2)
+
+    def damage(data):
+        data = bytearray(data)
+        for _ in range(sum(chance.random() < 1 / 400 for _ in data)):
+            at = chance.randrange(len(data) or 1)
+            # Flipped, dropped or inserted.
+            data[at : at + chance.randrange(3)] = chance.randbytes(chance.randrange(3))
+        return data
+
+    signals = Subject().signals(300)
+    with VirtualBoard(signals, speed=0, listen=SOCKET) as board:
+        clean = record(board.url, tmp_path / "clean.bbeat")
+        with Cable(board.url, damage, spare_bytes=1000) as cable:
+            damaged = record(cable.url, tmp_path / "damaged.bbeat", duration_s=290)
+    assert 250 < len(damaged.beats_s) < len(clean.crop(0, 290).beats_s)
+    for name in ("beats_s", "inspiration_s", "expiration_s"):
+        assert np.isin(getattr(damaged, name), getattr(clean, name)).all()
+    assert np.isin(usable_rr_ms(damaged), usable_rr_ms(clean)).all()
+    whole = damaged.breaths.usable
+    lengths = (damaged.breaths.end_s - damaged.breaths.inspiration_s)[whole]
+    assert np.isin(lengths, np.diff(clean.inspiration_s)).all()
+    assert any("frames are missing" in warning for warning in damaged.warnings)
+
+
+def test_an_unplugged_cable_leaves_a_marked_gap_on_the_boards_own_clock(path):
+    with (
+        VirtualBoard(Subject(), head_start_s=30, speed=1, listen=SOCKET) as board,
+        Cable(board.url) as cable,
+        Recorder(cable.url, path) as recorder,
+    ):
+        recorder.start()
+        wait_for(lambda: recorder.elapsed_s > 30)
+        cable.plug_into(None)
+        wait_for(lambda: cable.refusals > 2)
+        assert not recorder.link_up
+        cable.plug_into(board.url)
+        wait_for(lambda: recorder.link_up)
+        back_s = recorder.elapsed_s
+        wait_for(lambda: recorder.elapsed_s > back_s + 2.5)
+    recording = read_bbeat(path)
+    assert {span.side for span in recording.unusable if span.reason == "gap"} == {"ecg", "resp"}
+    assert recording.beats_s[-1] > back_s
+    truth = Subject().truth(recording.end_s + 1).beats_s
+    assert np.abs(recording.beats_s[1:, None] - truth).min(axis=1).max() < 0.002
+    assert usable_rr_ms(recording).max() < 1100
+
+
+def test_a_restarted_board_goes_on_in_the_same_recording(path):
+    boards = [VirtualBoard(Subject(), head_start_s=40, listen=SOCKET) for _ in range(2)]
+    with boards[0], boards[1], Cable(boards[0].url) as cable, Recorder(cable.url, path) as recorder:
+        recorder.start()
+        wait_for(lambda: recorder.elapsed_s > 40)
+        cable.plug_into(boards[1].url)
+        wait_for(lambda: recorder.elapsed_s > 80)
+    recording = read_bbeat(path)
+    assert len(recording.beats_s) > 2 * 42
+    assert usable_rr_ms(recording).max() < 1100
+    assert np.sum(~recording.intervals.usable) == 1
+    assert np.isnan(recording.belt.values).any()
+    assert any("restarted 1 time" in warning for warning in recording.warnings)
+
+
+def test_a_full_disk_is_reported_and_leaves_a_readable_file(path, monkeypatch):
+    def write_until_full(descriptor, data):
+        room = 100_000 - path.stat().st_size
+        os.write(descriptor, data[:room])
+        if len(data) > room:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(sink, "write_whole", write_until_full)
+    with (
+        VirtualBoard(Subject(), speed=0) as board,
+        pytest.raises(BreathbeatError, match="No space"),
+    ):
+        record(board.url, path)
+    assert len(read_bbeat(path).beats_s) > 60
+
+
+def test_record_outlives_a_hang_up_and_a_kill_loses_nothing_that_had_come(path):
+    with VirtualBoard(Subject(), head_start_s=20) as board:
+        command = [sys.executable, "-m", "breathbeat", "record", board.url, "-o", path]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            try:
+                wait_for(lambda: elapsed_s(path) > 20)
+                process.send_signal(signal.SIGHUP)
+                # The board now runs in real time, so this much cannot be hiding in a buffer.
+                seen_s = elapsed_s(path) + 1
+                wait_for(lambda: elapsed_s(path) > seen_s)
+            finally:
+                process.kill()
+    recording = read_bbeat(path)
+    assert recording.duration_s > seen_s
+    assert any("not closed" in warning for warning in recording.warnings)
+
+
+def test_a_background_recording_takes_marks_and_stops_on_command(path, cli):
+    with VirtualBoard(Subject(), head_start_s=10) as board:
+        background.start_recording(board.url, path)
+        try:
+            wait_for(lambda: elapsed_s(path) > 10)
+            notes.append_mark(path, 5.0, "[b]=Łódź\x1b")
+            with pytest.raises(BreathbeatError, match="in use"):
+                background.start_recording(board.url, path.with_name("second.bbeat"))
+        finally:
+            assert "Stopped" in cli("stop", path).stdout
+    recording = read_bbeat(path)
+    assert not background.is_recording(path)
+    assert recording.warnings == ()
+    assert [(mark.time_s, mark.text) for mark in recording.marks] == [(5.0, "[b]=Łódź\x1b")]
+
+
+def test_a_recording_is_never_overwritten(path, cli):
+    path.write_bytes(b"last night")
+    with VirtualBoard(Subject(), speed=0) as board:
+        assert "never overwritten" in cli("record", board.url, "-o", path, ok=False).stderr
+    assert path.read_bytes() == b"last night"
+
+
+def test_a_failed_connection_leaves_no_file(path):
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(BreathbeatError, match="Nothing is listening"):
+            record(f"socket://127.0.0.1:{unheard.getsockname()[1]}", path)
+    assert not path.exists()
