@@ -1,0 +1,1 @@
+"""Writing results and signals for other programs."""

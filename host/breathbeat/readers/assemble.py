@@ -1,0 +1,349 @@
+"""From the user's files and options to `Signals`: which channels, at what rate, on what clock."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from breathbeat.errors import BreathbeatError
+from breathbeat.readers import limits, names
+from breathbeat.readers.arrays import open_arrays
+from breathbeat.readers.beat_lists import BeatList, from_values, read_beat_list
+from breathbeat.readers.choose import (
+    TITLES,
+    Choice,
+    choose_named,
+    choose_usual,
+    describe,
+    doubts,
+    find_named,
+    is_none,
+)
+from breathbeat.readers.formats import open_source, reading
+from breathbeat.readers.pieces import lay_out
+from breathbeat.readers.source import Contents, Listing, Request, Sensor, Source
+from breathbeat.recording import Channel, Mark, Side, Signals, Span
+
+# A channel's name or number, "none", another file, or the samples themselves.
+Wanted = str | os.PathLike[str] | ArrayLike | None
+
+_SIDES: tuple[Side, Side] = ("ecg", "resp")
+# The detectors ring for a moment at the step between two blocks.
+_JOIN_MARGIN_S = 0.25
+_COARSE_ECG_HZ = 100
+_COARSE_RESP_HZ = 3
+
+
+@dataclass(frozen=True)
+class _Taken:
+    """A channel, and the file that it came from."""
+
+    path: Path
+    listing: Listing
+    channel: Channel
+    contents: Contents
+
+
+@dataclass
+class Assembly:
+    """Gathers the two sides, each from the main file or from elsewhere."""
+
+    rate_hz: float | None
+    resp_rate_hz: float | None
+    time: str | None
+    taken: dict[Side, _Taken] = field(default_factory=dict)
+    beats: BeatList | None = None
+    source: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for option, rate_hz in (("--fs", self.rate_hz), ("--resp-fs", self.resp_rate_hz)):
+            if rate_hz is not None and not 0 < rate_hz < math.inf:
+                raise BreathbeatError(f"{option} is {rate_hz:g}. Give samples a second, above 0.")
+
+    def take_main(self, path: Path, wanted: dict[Side, Wanted]) -> dict[Side, Wanted]:
+        """Take what the main file holds, and return the sides that are to be found elsewhere."""
+        with reading(path):
+            source = open_source(path, self.time)
+        self.source |= {"file": path.name, "format": source.format}
+        listings = source.listings
+        elsewhere = {s: w for s, w in wanted.items() if _is_elsewhere(listings, w)}
+        choices = {
+            side: choose_named(path, listings, side, str(name))
+            for side, name in wanted.items()
+            if name is not None and side not in elsewhere and not is_none(name)
+        }
+        if len({choice.place for choice in choices.values()}) < len(choices):
+            raise BreathbeatError("--ecg and --resp name the same channel. Pass none for one.")
+        sought = [side for side in _SIDES if wanted[side] is None]
+        for side in sought:
+            used = next((c.place for c in choices.values() if c.place is not None), None)
+            choices[side] = choose_usual(listings, side, used)
+        if all(choice.place is None for choice in choices.values()):
+            if "ecg" in sought and _lists_beats(path, source):
+                self.take_beats(path)
+                return elsewhere
+            if len(listings) > 1 or len(sought) > 1 or not sought or is_none(wanted["resp"]):
+                raise _nothing_found(path, source, sought, self.rate_hz)
+            if names.is_known(listings[0].name) or names.is_pulse(listings[0]):
+                raise _nothing_found(path, source, sought, self.rate_hz)
+            # The other side was given, so the file's only channel is this one.
+            choices[sought[0]] = Choice(0)
+        if len(sought) == 2 and all(choices[side].rivals for side in sought):
+            raise BreathbeatError(
+                f"{path} has several ECG and several respiration channels, perhaps of several "
+                f"people: {describe(listings)}. Choose with --ecg NAME and --resp NAME."
+            )
+        for side in sought:
+            self.warnings += doubts(listings, side, choices[side])
+        self._load(path, source, choices)
+        return elsewhere
+
+    def take_other(self, side: Side, wanted: Wanted) -> None:
+        """Take one side from a file of its own, or from an array."""
+        if isinstance(wanted, str | os.PathLike):
+            path = Path(wanted)
+            with reading(path):
+                source = open_source(path, self.time)
+            self.source[f"{side}_file"] = path.name
+        else:
+            path = Path(f"The {side} array")
+            source = open_arrays(path, {TITLES[side]: np.asarray(wanted)})
+        choice = choose_usual(source.listings, side)
+        if choice.place is None:
+            if len(source.listings) > 1:
+                raise BreathbeatError(
+                    f"Found no {TITLES[side]} channel in {path} among {describe(source.listings)}."
+                    f' Call it "{side}" there, or save it alone.'
+                )
+            choice = Choice(0)
+        self.warnings += doubts(source.listings, side, choice)
+        self._load(path, source, {side: choice})
+
+    def take_beats(self, wanted: Wanted) -> None:
+        # Sample numbers count the samples of the recording that they came with.
+        own_rates = (taken.channel.rate_hz for taken in self.taken.values())
+        rate_hz = self.rate_hz or next(own_rates, None)
+        if isinstance(wanted, str | os.PathLike):
+            with reading(path := Path(wanted)):
+                self.beats = read_beat_list(path, rate_hz)
+            self.source["beats"] = path.name
+        else:
+            values = np.asarray(wanted, float).ravel()
+            self.beats = from_values(Path("The beats array"), Listing(""), values, rate_hz)
+            self.source["beats"] = "array"
+
+    def _load(self, path: Path, source: Source, choices: dict[Side, Choice]) -> None:
+        places = {side: c.place for side, c in choices.items() if c.place is not None}
+        own_resp_rate = self.resp_rate_hz is not None and "ecg" not in places
+        option, rate_hz = (
+            ("--resp-fs", self.resp_rate_hz) if own_resp_rate else ("--fs", self.rate_hz)
+        )
+        if rate_hz is None and not source.has_rate:
+            raise BreathbeatError(
+                f"{path} gives no sampling rate and has no time column. Pass the rate with --fs "
+                f"HZ. Its channels are {describe(source.listings)}."
+            )
+        with reading(path):
+            contents = source.load(Request(list(places.values()), rate_hz, "ecg" in places))
+        if contents.rate_from == "--fs":
+            contents = replace(contents, rate_from=option)
+        self.warnings += contents.warnings
+        for (side, place), found in zip(places.items(), contents.channels, strict=True):
+            listing = source.listings[place]
+            name = listing.name or f"channel {place + 1}"
+            channel = replace(found, name=name, unit=names.plain_unit(found.unit))
+            if side == "resp" and self.resp_rate_hz and contents.rate_from == "--fs":
+                channel = replace(channel, rate_hz=self.resp_rate_hz)
+            self.warnings += _check_channel(path, side, channel, contents.rate_from)
+            self.taken[side] = _Taken(path, listing, channel, contents)
+            self.source[side] = f"{name} at {channel.rate_hz:g} Hz"
+        self.source.setdefault("rate_from", contents.rate_from)
+        own_hz = max(channel.rate_hz for channel in contents.channels)
+        if rate_hz and contents.rate_from != option and abs(own_hz / rate_hz - 1) > 1e-3:
+            cure = " To overrule it, add --time none." if "column" in contents.rate_from else ""
+            self.warnings.append(
+                f"{option} {rate_hz:g} was not used for {path.name}: its rate is {own_hz:g} Hz by "
+                f"{contents.rate_from}.{cure}"
+            )
+
+    def finish(self, sensor: Sensor | None, invert: bool) -> Signals:
+        if not self.taken and self.beats is None:
+            raise BreathbeatError("There is nothing to read. Give a file, an ECG or a respiration.")
+        channels = {side: taken.channel for side, taken in self.taken.items()}
+        ecg, resp = self.taken.get("ecg"), self.taken.get("resp")
+        if ecg and resp and ecg.contents is not resp.contents:
+            channels = self._align(ecg, resp)
+        if ecg and names.is_pulse(ecg.listing):
+            self.warnings.append(
+                f'"{ecg.channel.name}" seems to be a pulse wave. The detector is made for ECG, and '
+                "the pulse's travel time varies with breathing: sizes and lags will be biased."
+            )
+        if resp:
+            sensor = self._sensor(resp.listing, sensor, invert)
+            self.source["sensor"] = sensor + (", inverted" if invert else "")
+        files = list({id(t.contents): t.contents for t in self.taken.values()}.values())
+        end_s = max((channel.duration_s for channel in channels.values()), default=math.inf)
+        marks = [m for contents in files for m in contents.marks if 0 <= m.time_s <= end_s]
+        spans = [
+            Span(max(at_s - _JOIN_MARGIN_S, 0), at_s + _JOIN_MARGIN_S, side, "join")
+            for side, taken in self.taken.items()
+            for at_s in taken.contents.joins_s
+        ]
+        beats = self.beats and self._place_beats(self.beats, resp)
+        if beats:
+            # An instant without length spoils just the two intervals that meet there.
+            spans += [
+                Span(t - 1e-3, t + 1e-3, "ecg", "rejected") for t in beats.rejected_s.tolist()
+            ]
+        return Signals(
+            ecg=channels.get("ecg"),
+            resp=channels.get("resp"),
+            beats_s=beats.times_s if beats else None,
+            sensor=sensor or "belt",
+            invert=invert,
+            unusable=tuple(spans),
+            marks=tuple(sorted(dict.fromkeys(marks), key=_time_of)),
+            started_at=files[0].started_at if files else None,
+            source=self.source,
+            warnings=tuple(self.warnings),
+        )
+
+    def _align(self, ecg: _Taken, resp: _Taken) -> dict[Side, Channel]:
+        """Put channels from two files on the clock of the one that was read first."""
+        channels: dict[Side, Channel] = {"ecg": ecg.channel, "resp": resp.channel}
+        (_, first), (side, second) = self.taken.items()
+        lengths = f"The ECG lasts {ecg.channel.duration_s:g} s and the respiration "
+        lengths += f"{resp.channel.duration_s:g} s"
+        if first.contents.origin_s is not None and second.contents.origin_s is not None:
+            shift_s = second.contents.origin_s - first.contents.origin_s
+            if not -second.channel.duration_s < shift_s < first.channel.duration_s:
+                raise BreathbeatError(
+                    f"The time columns of {first.path} and {second.path} do not overlap. "
+                    "Put both on one clock."
+                )
+            channels[side] = lay_out(second.channel, [(0, shift_s)])
+        elif abs(ecg.channel.duration_s - resp.channel.duration_s) > 1:
+            if resp.contents.rate_from == "--fs":
+                raise BreathbeatError(
+                    f"{lengths}, if the respiration is sampled at {resp.channel.rate_hz:g} Hz. "
+                    "Pass its own rate with --resp-fs HZ."
+                )
+            self.warnings.append(f"{lengths}. They are taken to start together.")
+        return channels
+
+    def _sensor(self, listing: Listing, asked: Sensor | None, invert: bool) -> Sensor:
+        if asked not in (None, "belt", "flow"):
+            raise BreathbeatError(f'There is no sensor "{asked}". Choose belt or flow.')
+        sensor = asked or ("flow" if names.is_flow(listing) else "belt")
+        if sensor == "flow" and asked is None:
+            sign, cure = ("below", "drop") if invert else ("above", "pass")
+            self.warnings.append(
+                f'"{listing.name}" is taken for airflow and integrated, with inspiration {sign} '
+                f"the baseline. If it is the other way up, {cure} --invert-resp; if it is a "
+                "volume, pass --sensor belt."
+            )
+        if names.is_thermal(listing):
+            self.warnings.append(
+                f'"{listing.name}" is a thermal sensor, which trails the air flow: its breathing '
+                "rate is sound, but depths, phases and lags are not."
+            )
+        return sensor
+
+    def _place_beats(self, beats: BeatList, resp: _Taken | None) -> BeatList:
+        """Put listed beats on the respiration's clock."""
+        first_s, last_s = float(beats.times_s[0]), float(beats.times_s[-1])
+        if resp is None:
+            # Dates and Unix times would otherwise put years of nothing before the first beat.
+            origin_s = first_s if first_s < 0 or first_s > last_s - first_s else 0.0
+        elif beats.from_intervals:
+            origin_s = 0.0
+            self.warnings.append(
+                "The first RR interval is taken to begin with the first respiration sample. "
+                "Phases and lags are wrong by any offset between the two; beat times avoid that."
+            )
+        else:
+            origin_s = resp.contents.origin_s or 0.0
+            if last_s < origin_s:
+                origin_s = 0.0
+            if first_s - origin_s > resp.channel.duration_s or last_s < 0:
+                raise BreathbeatError(
+                    f"The beats ({first_s:g} to {last_s:g} s) lie outside the respiration in "
+                    f"{resp.path}. Give them in seconds from its first sample."
+                )
+        times_s, rejected_s = (
+            t[t >= origin_s] - origin_s for t in (beats.times_s, beats.rejected_s)
+        )
+        limits.check_duration(Path(self.source["beats"]), float(times_s[-1]))
+        if resp and not 0.8 < times_s[-1] / resp.channel.duration_s < 1.25:
+            self.warnings.append(
+                f"The beats end at {times_s[-1]:.0f} s and the respiration at "
+                f"{resp.channel.duration_s:.0f} s. Check that they belong together, and the rate."
+            )
+        return BeatList(times_s, rejected_s)
+
+
+def _time_of(mark: Mark) -> float:
+    return mark.time_s
+
+
+def _is_elsewhere(listings: Sequence[Listing], wanted: Wanted) -> bool:
+    if wanted is None or is_none(wanted) or isinstance(wanted, int):
+        return False
+    if isinstance(wanted, str):
+        return not find_named(listings, wanted) and os.path.isfile(wanted)
+    return True
+
+
+def _lists_beats(path: Path, source: Source) -> bool:
+    titles = [listing.name for listing in source.listings]
+    few = source.format in {"text", "NumPy"} and len(titles) <= 6
+    return few and any(map(names.is_beat_list, [*titles, path.stem]))
+
+
+def _nothing_found(
+    path: Path, source: Source, sought: Sequence[Side], rate_hz: float | None
+) -> BreathbeatError:
+    if not sought:
+        return BreathbeatError(f"No channel of {path} is left to read. Keep --ecg or --resp.")
+    what = " or ".join(TITLES[side] for side in sought)
+    options = " or ".join(f"--{side} NAME" for side in sought)
+    message = (
+        f"No channel of {path} has a usual name for {what}. Its channels are "
+        f"{describe(source.listings)}. Choose by name or number with {options}"
+    )
+    if not source.has_rate and rate_hz is None:
+        message += ", and pass the sampling rate with --fs HZ"
+    if len(source.listings) == 1 and not source.has_rate:
+        message += ". If it lists beats or RR intervals, pass it to --beats as well"
+    if pulse := next(filter(names.is_pulse, source.listings), None):
+        message += f'. "{pulse.name}" is taken for a pulse wave, which is no ECG'
+    return BreathbeatError(message + ".")
+
+
+def _check_channel(path: Path, side: Side, channel: Channel, rate_from: str) -> list[str]:
+    """Refuse a channel that cannot be what it is taken for, and warn of a coarse one."""
+    lowest, coarse = (
+        (limits.MIN_ECG_RATE_HZ, _COARSE_ECG_HZ)
+        if side == "ecg"
+        else (limits.MIN_RESP_RATE_HZ, _COARSE_RESP_HZ)
+    )
+    if not lowest <= channel.rate_hz <= limits.MAX_RATE_HZ:
+        raise BreathbeatError(
+            f'"{channel.name}" in {path} is sampled at {channel.rate_hz:g} Hz by {rate_from}, but '
+            f"{TITLES[side]} needs {lowest} to {limits.MAX_RATE_HZ:,} Hz. Correct the rate, or "
+            f"leave the channel out with --{side} none."
+        )
+    if not channel.count:
+        raise BreathbeatError(f'"{channel.name}" in {path} has no samples. Export it again.')
+    limits.check_duration(path, channel.duration_s)
+    if channel.rate_hz >= coarse:
+        return []
+    return [
+        f'"{channel.name}" is sampled at only {channel.rate_hz:g} Hz, so its '
+        f"{'beats' if side == 'ecg' else 'breaths'} are coarsely timed."
+    ]

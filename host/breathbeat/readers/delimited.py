@@ -1,0 +1,176 @@
+"""Any delimited text: a row for each sample and a column for each channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from breathbeat.errors import BreathbeatError
+from breathbeat.readers import cells, names, timing
+from breathbeat.readers.choose import describe, find_named, is_none
+from breathbeat.readers.layout import Layout, find_layout, is_value, split, trimmed
+from breathbeat.readers.rows import Rows, read_rows
+from breathbeat.readers.source import Contents, Listing, Request, Source
+from breathbeat.recording import Channel, Floats, Mark
+
+_MARK_COLUMNS = {"mark", "marks", "marker", "markers", "event", "events", "annotation", "condition"}
+_SOONEST_DATE_S = 10 * 365 * cells.DAY_S
+
+
+def open_delimited(path: Path, head: list[str], time: str | None) -> Source:
+    layout = find_layout(path, head)
+    table = _Table(
+        path,
+        layout,
+        _find_time_column(path, layout, time),
+        timing.stated_rate_hz(head[: layout.skip]),
+    )
+    listings = list(layout.columns)
+    if len(listings) == 1 and not listings[0].name:
+        listings = [Listing(path.name.split(".")[0])]
+    has_rate = table.time_column is not None or table.stated_rate_hz is not None
+    return Source("text", listings, table.load, has_rate)
+
+
+def _find_time_column(path: Path, layout: Layout, wanted: str | None) -> int | None:
+    if is_none(wanted):
+        return None
+    if wanted is not None:
+        if len(found := find_named(layout.columns, wanted)) != 1:
+            raise BreathbeatError(
+                f'{path} has no single column "{wanted}". Its columns are '
+                f"{describe(layout.columns)}. Pass a name or a number to --time, or --time none."
+            )
+        return found[0]
+    candidates = [
+        place
+        for place, column in enumerate(layout.columns)
+        if (sampled := layout.sampled(place))
+        and is_value(sampled[0])
+        and (timing.is_time(column) or cells.is_clock(sampled[0]))
+    ]
+    # Of a coarse clock and a fine counter, the one that changes most often times the samples.
+    return max(candidates, key=lambda place: len(set(layout.sampled(place))), default=None)
+
+
+@dataclass(frozen=True)
+class _Table:
+    path: Path
+    layout: Layout
+    time_column: int | None
+    stated_rate_hz: float | None
+
+    def load(self, request: Request) -> Contents:
+        timed = self.time_column is not None
+        wanted = [*request.indices, *([] if self.time_column is None else [self.time_column])]
+        rows = read_rows(self.path, self.layout, wanted, note_column=self._notes(), timed=timed)
+        rate_hz = self.stated_rate_hz or request.rate_hz
+        contents = Contents((), rate_from="the header" if self.stated_rate_hz else "--fs")
+        kept = ~np.isnan(rows.columns[-1]) if timed else np.ones(len(rows.lines), bool)
+        if timed and (times := self._times_s(rows.columns[-1][kept], request)) is not None:
+            times_s, contents = times
+            grid = timing.find_grid(self.path, times_s, rows.lines[kept])
+        else:
+            assert rate_hz is not None
+            kept[:] = True
+            grid = timing.Grid(rate_hz, np.arange(len(kept)))
+        channels = [
+            evenly_filled(self.layout.columns[index], grid.spread(values[kept]), grid.rate_hz)
+            for index, values in zip(request.indices, rows.columns, strict=False)
+        ]
+        places = np.minimum(np.cumsum(kept) - kept, len(grid.places) - 1)
+
+        def time_s(row: int) -> float:
+            return float(grid.places[places[row]] / grid.rate_hz)
+
+        inside = [(row, line) for row, line in rows.interruptions if 0 < row < len(kept)]
+        return replace(
+            contents,
+            channels=channels,
+            marks=[Mark(time_s(row), text) for row, text in _changes(rows) if row < len(kept)],
+            joins_s=[time_s(row) for row, line in inside if not timed and self._is_heading(line)],
+            warnings=[*rows.warnings, *grid.warnings, *_skipped(inside, rows)],
+        )
+
+    def _notes(self) -> int | None:
+        for place, column in enumerate(self.layout.columns):
+            numeric = any(map(cells.is_number, self.layout.sampled(place)))
+            if column.name.lower() in _MARK_COLUMNS and not numeric:
+                return place
+        return None
+
+    def _is_heading(self, line: str) -> bool:
+        return any(map(names.is_known, trimmed(split(line, self.layout.delimiter))))
+
+    def _times_s(self, times: Floats, request: Request) -> tuple[Floats, Contents] | None:
+        """Put the time column in seconds. Return None if only a given rate can time the rows."""
+        assert self.time_column is not None
+        column = self.layout.columns[self.time_column]
+        name = f'the column "{column.name}"' if column.name else f"column {self.time_column + 1}"
+        rate_hz = self.stated_rate_hz or request.rate_hz
+        if len(times) < 2:
+            raise BreathbeatError(f"{self.path} is too short: it has {len(times)} timed rows.")
+        started_at = None
+        if any(map(cells.is_clock, self.layout.sampled(self.time_column))):
+            times, unit_s = timing.unwrap_clock(times), 1.0
+            zoned = self.layout.sampled(self.time_column)[0].strip().lower()
+            if times[0] > _SOONEST_DATE_S and not any(char in zoned[10:] for char in "+-zu"):
+                started_at = datetime(1970, 1, 1) + timedelta(seconds=float(times[0]))
+        elif named_s := timing.seconds_in_unit(column):
+            unit_s = named_s
+        elif inferred_s := timing.infer_seconds_in_unit(times, request.has_ecg):
+            unit_s = inferred_s
+            name += f", in units of {unit_s:g} s"
+            step_s = unit_s * float(np.median(np.diff(times)))
+            if rate_hz and step_s and abs(step_s * rate_hz - 1) > 0.5:
+                return None
+        elif rate_hz and (np.median(np.diff(times)) == 1):
+            return times / rate_hz, Contents((), rate_from="--fs")
+        elif rate_hz:
+            return None
+        else:
+            raise BreathbeatError(
+                f"{self.path} does not say in what unit {name} is. Put the unit in its heading, "
+                "as in time_s or time_ms, or pass the sampling rate with --fs HZ."
+            )
+        origin_s = float(times[0]) * unit_s
+        contents = Contents((), started_at=started_at, origin_s=origin_s, rate_from=name)
+        return (times - times[0]) * unit_s, contents
+
+
+def evenly_filled(listing: Listing, values: Floats, rate_hz: float) -> Channel:
+    """Make a channel of a column. One that fills only every nth row has a lower rate."""
+    filled = np.flatnonzero(~np.isnan(values[:100_000]))
+    stride = int(np.gcd.reduce(np.diff(filled))) if len(filled) > 10 else 1
+    if stride > 1:
+        first = int(filled[0]) % stride
+        sparse = values[first::stride]
+        if np.count_nonzero(~np.isnan(sparse)) == np.count_nonzero(~np.isnan(values)):
+            if first:  # Its samples lie between those of a channel that starts at time 0.
+                sparse = np.interp(
+                    np.arange(len(sparse)) - first / stride, range(len(sparse)), sparse
+                )
+            values, rate_hz = sparse, rate_hz / stride
+    return Channel.from_array(listing.name, values, rate_hz, listing.unit)
+
+
+def _changes(rows: Rows) -> list[tuple[int, str]]:
+    """Keep a note where it first appears, since a condition is written on each of its rows."""
+    before = [(-2, ""), *rows.notes]
+    return [
+        (row, text)
+        for (row, text), previous in zip(rows.notes, before, strict=False)
+        if not cells.is_missing(text) and previous != (row - 1, text)
+    ]
+
+
+def _skipped(inside: Sequence[tuple[int, str]], rows: Rows) -> list[str]:
+    if not inside:
+        return []
+    row, line = inside[0]
+    return [
+        f"Skipped {len(inside):,} lines of text among the samples, from "
+        f'"{line.strip()[:40]}" above line {rows.lines[row]}.'
+    ]

@@ -1,0 +1,87 @@
+"""Telling a file's format, from its content where that shows it."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import chain, islice
+from pathlib import Path
+
+from breathbeat.errors import BreathbeatError
+from breathbeat.readers.acq import open_acq
+from breathbeat.readers.arrays import open_numpy
+from breathbeat.readers.bids import is_bids, open_bids
+from breathbeat.readers.decoding import is_text, read_lines
+from breathbeat.readers.delimited import open_delimited
+from breathbeat.readers.edf import open_edf
+from breathbeat.readers.layout import HEAD_LINES
+from breathbeat.readers.source import Source
+from breathbeat.readers.vendor_text import open_vendor_text
+from breathbeat.readers.wfdb_record import open_wfdb
+
+_EDF_STARTS = (b"0       ", b"\xffBIOSEMI")
+_KNOWN = "breathbeat reads .bbeat, EDF, BDF, WFDB (.hea), BIOPAC .acq, BIDS, NumPy and text."
+_CURES = {
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), "It is a spreadsheet: save it as CSV."),
+    ".adicht": "In LabChart, export it as a LabChart text file.",
+    ".mat": "In MATLAB, save the channels as CSV with writetable.",
+    ".h5": "Export it as text or EDF.",
+    ".zip": "Unpack it first.",
+    ".dat": "If it belongs to a WFDB record, put its .hea file beside it.",
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the system's failures to read a file in plain words."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise BreathbeatError(f"There is no file {path}. Check the name.") from error
+    except OSError as error:
+        raise BreathbeatError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except MemoryError as error:
+        raise BreathbeatError(
+            f"{path} does not fit in this computer's memory. Split it, or save it as EDF."
+        ) from error
+
+
+def check_file(path: Path) -> None:
+    status = path.stat()
+    if stat.S_ISDIR(status.st_mode):
+        raise BreathbeatError(f"{path} is a folder. Name the files in it, as in {path / '*.edf'}.")
+    if not stat.S_ISREG(status.st_mode):
+        raise BreathbeatError(f"{path} is a device or a pipe. Save the data to a file first.")
+    if not status.st_size:
+        raise BreathbeatError(f"{path} is empty. Record, copy or export it again.")
+
+
+def read_head(path: Path) -> list[str]:
+    with closing(read_lines(path)) as blocks:
+        return list(islice(chain.from_iterable(blocks), HEAD_LINES))
+
+
+def open_source(path: Path, time: str | None = None) -> Source:
+    """Open a file of any format but .bbeat. `time` names the time column of a text table."""
+    if not path.exists() and (header := Path(f"{path}.hea")).is_file():
+        path = header
+    check_file(path)
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        start = file.read(256)
+    if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
+        return open_wfdb(path.with_suffix(".hea") if suffix == ".dat" else path)
+    if suffix in {".edf", ".bdf"} or (start.startswith(_EDF_STARTS) and b"\n" not in start):
+        return open_edf(path)
+    if suffix in {".npy", ".npz"}:
+        return open_numpy(path)
+    if suffix == ".acq":
+        return open_acq(path)
+    if is_bids(path):
+        return open_bids(path)
+    if not is_text(path):
+        cure = _CURES.get(suffix, "Export it in one of these.")
+        if (header := path.with_suffix(".hea")).is_file():
+            cure = f"If it holds WFDB annotations, name {header} and pass this file to --beats."
+        raise BreathbeatError(f"{path} is in no format that is known here. {_KNOWN} {cure}")
+    head = read_head(path)
+    return open_vendor_text(path, head) or open_delimited(path, head, time)
