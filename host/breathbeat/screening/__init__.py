@@ -32,7 +32,7 @@ def screen(recording: Recording) -> Recording:
 
     No beat is moved, removed or invented. Screening a screened recording changes nothing.
     """
-    recording = _unscreened(recording)
+    recording = unscreened(recording)
     beats_s, labels = recording.beats_s, recording.beat_labels.copy()
     start_s, end_s, usable = recording.intervals
     accepted = np.isin(beats_s, recording.accepted_s)
@@ -70,7 +70,8 @@ def screen(recording: Recording) -> Recording:
     return replace(screened, beat_labels=labels)
 
 
-def _unscreened(recording: Recording) -> Recording:
+def unscreened(recording: Recording) -> Recording:
+    """Take back what `screen` did, and keep what the detectors and the user decided."""
     labels = recording.beat_labels.astype(LABEL_DTYPE)
     labels[np.isin(labels, _OWN_LABELS)] = NORMAL
     spans = tuple(span for span in recording.unusable if span.reason not in _OWN_REASONS)
@@ -102,4 +103,5 @@ def _spans(recording: Recording, flags: Bools, reason: str) -> list[Span]:
 
 def _ends(intervals: Bools, beats: int) -> Bools:
     """Flag the beats at either end of the flagged intervals."""
-    return (np.append(intervals, False) | np.append(False, intervals))[:beats]
+    ends: Bools = np.append(intervals, False) | np.append(False, intervals)
+    return ends[:beats]

@@ -92,7 +92,7 @@ def _take_out_breathing(rr_s: Floats, breathing: Floats) -> tuple[Floats, Floats
     windows = Windows(len(rr_s) - 1)
     change_s, breath_change = np.diff(rr_s), np.diff(breathing, axis=0)
     spread_s = windows.median(np.abs(change_s))
-    known = np.isfinite(breath_change).all(axis=1)
+    known = np.isfinite(breath_change.sum(axis=1))
     if known.sum() >= _FEWEST_TO_FIT:
         left_s = windows.residual(change_s, np.where(known[:, None], breath_change, 0))
         left_spread_s = windows.median(np.abs(left_s))

@@ -1,0 +1,244 @@
+"""Runs the whole suite on a recording: screening, calibration, segments and estimators."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from breathbeat import stretches
+from breathbeat.analysis.pooling import pool, pool_heart
+from breathbeat.analysis.result import WHOLE, Analysis
+from breathbeat.calibration.applied import Applied, Unrelated, apply
+from breathbeat.calibration.saved import Calibration
+from breathbeat.errors import BreathbeatError
+from breathbeat.estimators.breathing import Breathing, breathing
+from breathbeat.estimators.heart import Heart, heart
+from breathbeat.estimators.table import ESTIMATORS, Estimate, Settings
+from breathbeat.estimators.validity import SLACK_S
+from breathbeat.recording import Recording
+from breathbeat.screening import screen, unscreened
+from breathbeat.screening.tally import Tally, tally
+from breathbeat.stretches import Stretch
+
+# The methods assume a steady state, which a longer stretch cannot be taken to be.
+LONG_S = 20 * 60.0
+EPOCH_S = 5 * 60.0
+SHORTEST_EPOCH_S = 30.0
+
+_Result = TypeVar("_Result", bound=Estimate)
+# A warning that so many estimators give is about the recording, not about them.
+_SHARED_BY_ALL = 5
+
+
+def analyze(
+    recording: Recording,
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    epoch_s: float | None = None,
+    segments: Sequence[str] = (),
+    by_marks: bool = False,
+    settings: Settings | None = None,
+    calibration: Calibration | Path | str | None = None,
+    same_belt: bool = False,
+    posture: str | None = None,
+) -> Analysis:
+    """Screen a recording and run every estimator on it, from `start_s` to `end_s`.
+
+    A stretch of over 20 minutes is analysed in epochs of `epoch_s` (by default 5 minutes) and
+    summarised; `epoch_s=0` analyses it whole. The result's `segments` are those that `segments`
+    describes ("standing", "60-360", "nap=lights off..lights on") and, with `by_marks`, every
+    marked stretch. With neither, they are the epochs.
+
+    `same_belt` says that the belt has not been moved since `calibration` was made.
+    """
+    check_epoch(epoch_s)
+    whole = stretches.time_range(recording, start_s, end_s, WHOLE)
+    marked = stretches.marked(recording)
+    words = [segments] if isinstance(segments, str) else segments
+    chosen = [stretches.described(recording, text) for text in words]
+    if by_marks and not marked:
+        raise BreathbeatError(
+            f"{recording.source.get('file', 'The recording')} has no marks to divide it by. "
+            "Use --segment START-END or --epoch instead."
+        )
+    if isinstance(calibration, str | Path):
+        calibration = Calibration.load(calibration)
+
+    screened, applied = apply(
+        screen(recording), [*marked, *chosen], calibration, same_belt=same_belt, posture=posture
+    )
+    suite = _Suite(settings or Settings(), applied, epoch_s)
+    part = _cut(screened, whole)
+    analysis = suite.analyze(part, WHOLE)
+
+    if outside := next((s for s in chosen if not _overlaps(s, part)), None):
+        raise BreathbeatError(
+            f"The segment {outside.name!r} lies outside --start and --end. Widen them."
+        )
+    named = [*(s for s in marked if by_marks and _overlaps(s, part)), *chosen]
+    parts = [replace(suite.analyze(_cut(part, s), s.name), segments=()) for s in named]
+    if not named or epoch_s:
+        parts += analysis.segments or (suite.epochs(part) if epoch_s else ())
+
+    overruns = [
+        f"The recording ends at {recording.end_s:.1f} s, before the {stretch.end_s:g} s asked for."
+        for stretch in (whole, *chosen)
+        if recording.end_s + SLACK_S < stretch.end_s < math.inf
+    ]
+    return replace(
+        analysis,
+        recording=replace(part, warnings=recording.warnings),
+        segments=tuple(parts),
+        warnings=(*recording.warnings, *overruns, *applied.warnings, *analysis.warnings),
+    )
+
+
+def check_epoch(epoch_s: float | None) -> None:
+    if epoch_s and not SHORTEST_EPOCH_S <= epoch_s < math.inf:
+        raise BreathbeatError(
+            f"Epochs of {epoch_s:g} s cannot be analysed. Give {SHORTEST_EPOCH_S:.0f} seconds or "
+            "more (120 for every method), or 0 for no epochs."
+        )
+
+
+@dataclass(frozen=True)
+class _Suite:
+    settings: Settings
+    applied: Applied
+    epoch_s: float | None
+
+    def analyze(self, recording: Recording, name: str) -> Analysis:
+        is_long = recording.duration_s > max(LONG_S, self.epoch_s or 0) + SLACK_S
+        if is_long and self.epoch_s != 0:
+            return self._summary(recording, name)
+        return self._whole(recording, name)
+
+    def epochs(self, recording: Recording) -> tuple[Analysis, ...]:
+        cuts = stretches.epochs(recording.start_s, recording.end_s, self.epoch_s or EPOCH_S)
+        return tuple(self._whole(_cut(recording, cut), cut.name) for cut in cuts)
+
+    def _whole(self, recording: Recording, name: str) -> Analysis:
+        breath = _guarded(Breathing, partial(breathing, recording))
+        estimates = {
+            entry.key: _guarded(entry.result, partial(entry.run, recording, self.settings))
+            for entry in ESTIMATORS
+        }
+        return self._assemble(
+            recording,
+            _guarded(Heart, partial(heart, recording)),
+            estimates,
+            self.applied.unrelated(breath, estimates),
+            name=name,
+            breathing=breath,
+        )
+
+    def _summary(self, recording: Recording, name: str) -> Analysis:
+        epochs = self.epochs(recording)
+        # A short last epoch is listed, but would count for as much as a whole one.
+        whole = [e for e in epochs if 2 * e.recording.duration_s >= epochs[0].recording.duration_s]
+        estimates = {
+            entry.key: pool([epoch.estimators[entry.key] for epoch in whole], entry.headline)
+            for entry in ESTIMATORS
+        }
+        breath = pool([epoch.breathing for epoch in whole], "rate_per_min")
+        return self._assemble(
+            recording,
+            pool_heart([epoch.heart for epoch in whole], recording),
+            estimates,
+            _pool_unrelated([epoch.unrelated for epoch in whole if epoch.unrelated]),
+            name=name,
+            breathing=replace(breath, breaths=len(recording.inspiration_s)),
+            epochs=tuple(whole),
+            segments=epochs,
+        )
+
+    def _assemble(
+        self,
+        recording: Recording,
+        pulse: Heart,
+        estimates: dict[str, Estimate],
+        unrelated: Unrelated | None,
+        **others: Any,
+    ) -> Analysis:
+        screening = tally(recording)
+        if _is_irregular(screening):
+            pulse = _irregular_heart(recording, pulse)
+        titled = {"Heart": pulse} | {entry.title: estimates[entry.key] for entry in ESTIMATORS}
+        titled |= {"Respiration-unrelated RSA": unrelated} if unrelated else {}
+        return Analysis(
+            recording=recording,
+            heart=pulse,
+            estimators=estimates,
+            screening=screening,
+            settings=self.settings,
+            applied=self.applied,
+            unrelated=unrelated,
+            warnings=(*_too_short(recording), *screening.warnings, *_gathered(titled)),
+            **others,
+        )
+
+
+def _cut(recording: Recording, stretch: Stretch) -> Recording:
+    return replace(recording.crop(stretch.start_s, stretch.end_s), warnings=())
+
+
+def _overlaps(stretch: Stretch, recording: Recording) -> bool:
+    return stretch.end_s > recording.start_s and stretch.start_s < recording.end_s
+
+
+def _guarded(kind: type[_Result], estimate: Callable[[], _Result]) -> _Result:
+    """Keep a fault in one method from costing the user all the others."""
+    try:
+        return estimate()
+    except Exception as error:  # noqa: BLE001
+        return kind(reason=f"A fault in breathbeat stopped this ({error!r}). Please report it.")
+
+
+def _pool_unrelated(results: Sequence[Unrelated]) -> Unrelated | None:
+    if not results:
+        return None
+    flags = [result.extrapolated for result in results if result.valid]
+    return replace(pool(results, "measured_ms_per_unit"), extrapolated=2 * sum(flags) > len(flags))
+
+
+def _is_irregular(screening: Tally) -> bool:
+    return (screening.irregular_percent or 0) > 50
+
+
+def _irregular_heart(recording: Recording, result: Heart) -> Heart:
+    """An irregular rhythm has a mean rate, but its variability is not that of the sinus node."""
+    intervals = unscreened(recording).intervals
+    rr_ms = float(intervals.rr_ms[intervals.usable].mean()) if intervals.usable.any() else None
+    return Heart(
+        reason="Irregular rhythm: only the mean rate is given. Variability needs a sinus rhythm.",
+        beats=result.beats,
+        normal_beats=result.normal_beats,
+        mean_rr_ms=rr_ms,
+        mean_hr_bpm=rr_ms and 60_000 / rr_ms,
+    )
+
+
+def _too_short(recording: Recording) -> Iterable[str]:
+    needs_s = [entry.minimum_s for entry in ESTIMATORS]
+    if recording.duration_s < min(needs_s) - SLACK_S:
+        yield (
+            f"{recording.duration_s:.0f} s is too short to measure RSA. The first estimate needs "
+            f"{min(needs_s):.0f} s, all of them need {max(needs_s):.0f} s, and 5 minutes is best."
+        )
+
+
+def _gathered(results: Mapping[str, Estimate]) -> list[str]:
+    """Give each warning once, with the names of the results that it concerns."""
+    titles: dict[str, list[str]] = {}
+    for title, result in results.items():
+        for text in result.warnings:
+            titles.setdefault(text, []).append(title)
+    return [
+        text
+        if len(names) >= _SHARED_BY_ALL or names[0].casefold() in text.casefold()
+        else f"{', '.join(names)}: {text}"
+        for text, names in titles.items()
+    ]
