@@ -71,7 +71,7 @@ def _show(logs: "list[BoardLog]", free_bytes: int | None) -> None:
         started = f"{log.started_at:%Y-%m-%d %H:%M:%S}" if log.started_at else "unknown"
         say(f"{log.number:>4}  {length:>9}  {log.size_bytes / 1000:>7.1f} kB  {started}")
     if free_bytes is not None:
-        say(f"Free: {free_bytes / 1000:.0f} kB. An hour takes about 38 kB.")
+        say(f"Free: {free_bytes / 1000:.0f} kB. An hour takes about 40 kB.")
     if not all(log.started_at for log in logs):
         say(
             "The board has no clock, and forgets how old a log is when it is switched off.\n"
