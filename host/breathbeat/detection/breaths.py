@@ -5,10 +5,21 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathbeat.recording import BELT_RATE_HZ, Channel, Floats, Span, Trace
-from breathbeat_firmware.belt import BeltInput
-from breathbeat_firmware.breaths import BreathDetector
-from breathbeat_protocol.units import BLOCK, EXPIRATION, INSPIRATION, SAMPLE_RATE_HZ
+from breathbeat.detection.belt_blocks import MISSING, block_means, to_counts
+from breathbeat.detection.belt_filter import FastBreathDetector
+from breathbeat.recording import BELT_RATE_HZ, Bools, Channel, Floats, Span, Trace
+from breathbeat_firmware.belt import FLOW_BLOCKS, MID_SCALE, BeltInput
+from breathbeat_protocol.units import (
+    BELT_MAX,
+    BLOCK,
+    EXPIRATION,
+    INSPIRATION,
+    SAMPLE_RATE_HZ,
+    TICK_MASK,
+)
+
+# A trace that spends this share of its time at its very highest value has been cut off there.
+_CLIPPED_SHARE = 0.03
 
 
 class BreathEvents(NamedTuple):
@@ -19,38 +30,59 @@ class BreathEvents(NamedTuple):
     quality: NDArray[np.uint8]
     # Where the file has no samples.
     unusable: tuple[Span, ...]
-
-
-def _means(channel: Channel) -> Floats:
-    values = channel.read(0, channel.count)
-    ticks = np.arange(int(channel.duration_s * BELT_RATE_HZ) * BLOCK) / SAMPLE_RATE_HZ
-    fine = np.interp(ticks, np.arange(channel.count) / channel.rate_hz, values)
-    means: Floats = fine.reshape(-1, BLOCK).mean(1)
-    return means
+    warnings: tuple[str, ...]
 
 
 def belt_counts(channel: Channel) -> NDArray[np.int32]:
     """Return a channel as a board would read it: one value a block, and -1 where it is missing."""
-    means = _means(channel)
-    scaled = (means - np.nanmin(means)) / (np.nanmax(means) - np.nanmin(means) or 1)
-    return np.nan_to_num(8192 + scaled * 49152, nan=-1).astype(np.int32)
+    return to_counts(block_means(channel)).values
+
+
+def hold_missing(counts: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Fill each missing count with the last known one, or at the start with the first."""
+    known = counts != MISSING
+    if known.all():
+        return counts
+    if not known.any():
+        return np.full_like(counts, MID_SCALE)
+    return counts[np.maximum.accumulate(np.where(known, np.arange(len(counts)), known.argmax()))]
 
 
 def detect_breaths(
     channel: Channel, *, sensor: Literal["belt", "flow"] = "belt", invert: bool = False
 ) -> BreathEvents:
     """Find the breaths that a board would find if its sensor gave this signal."""
-    events: list[tuple[int, int]] = []
-    belt = BeltInput(sensor == "flow", invert)
-    detector = BreathDetector(lambda tick, kind: events.append((tick, kind)))
-    counts = belt_counts(channel)
-    for raw in counts.tolist():
-        detector.push(belt.volume(max(raw, 0)))
-    ticks, kinds = np.array(events).reshape(-1, 2).T
-    values = _means(channel) * (-1 if invert else 1)
-    trace = Trace(values, start_s=BLOCK // 2 / SAMPLE_RATE_HZ, unit=channel.unit)
-    quality = np.zeros(len(counts) // 20, np.uint8)
-    return BreathEvents(*pair_onsets(ticks / SAMPLE_RATE_HZ, kinds), trace, quality, ())
+    values, unit = block_means(channel), channel.unit
+    counts = to_counts(values)
+    missing = counts.values == MISSING
+    volumes = hold_missing(counts.values)
+    if sensor == "flow":
+        integrated = map(BeltInput(True, invert).volume, volumes.data)
+        volumes = np.fromiter(integrated, np.int32, len(volumes))
+        values = (volumes - MID_SCALE) * (FLOW_BLOCKS / BELT_RATE_HZ / counts.per_unit)
+        unit = _integrated_unit(unit)
+    elif invert:
+        volumes, values = BELT_MAX - volumes, -values
+    values[missing] = np.nan
+
+    ticks: list[int] = []
+    kinds: list[int] = []
+
+    def on_breath(tick: int, kind: int) -> None:
+        last = ticks[-1] if ticks else 0
+        ticks.append(last + ((tick - last) & TICK_MASK))
+        kinds.append(kind)
+
+    detector = FastBreathDetector(on_breath)
+    quality = detector.push(volumes)
+    detector.flush()
+    return BreathEvents(
+        *pair_onsets(np.array(ticks) / SAMPLE_RATE_HZ, kinds),
+        Trace(values, start_s=BLOCK // 2 / SAMPLE_RATE_HZ, unit=unit),
+        quality,
+        _missing_spans(missing),
+        _clipping_warnings(volumes[~missing]),
+    )
 
 
 def pair_onsets(times_s: ArrayLike, kinds: ArrayLike) -> tuple[Floats, Floats]:
@@ -60,3 +92,27 @@ def pair_onsets(times_s: ArrayLike, kinds: ArrayLike) -> tuple[Floats, Floats]:
         (kind[:-1] == INSPIRATION) & (kind[1:] == EXPIRATION) & (times[:-1] < times[1:])
     )
     return times[first], times[first + 1]
+
+
+def _integrated_unit(unit: str) -> str:
+    if unit.endswith("/s"):
+        return unit.removesuffix("/s")
+    return f"{unit} s" if unit else ""
+
+
+def _missing_spans(missing: Bools) -> tuple[Span, ...]:
+    edges_s = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / BELT_RATE_HZ
+    pairs = edges_s.reshape(-1, 2).tolist()
+    return tuple(Span(start_s, end_s, "resp", "missing samples") for start_s, end_s in pairs)
+
+
+def _clipping_warnings(volumes: NDArray[np.int32]) -> tuple[str, ...]:
+    at_top = volumes == volumes.max(initial=0)
+    # Quick breaths at a steady pace can touch one value again and again, but do not stay there.
+    stays = np.count_nonzero(at_top[2:] & at_top[1:-1] & at_top[:-2])
+    if at_top.all() or stays <= _CLIPPED_SHARE * len(volumes):
+        return ()
+    return (
+        f"The respiration trace is cut off at its top for {at_top.mean():.0%} of the time, so "
+        "depths are too small and the ends of inspiration uncertain. Record with less gain.",
+    )
