@@ -56,18 +56,29 @@ class Axis:
     ticks: Sequence[Tick] | Callable[[float, float, int], list[Tick]] = number_ticks
 
     @classmethod
-    def around(cls, *series: ArrayLike, label: str = "", least_span: float = 0.0) -> "Axis":
-        """Cover these values. The ends are rounded, so that a live plot seldom changes scale."""
+    def around(
+        cls, *series: ArrayLike, label: str = "", least_span: float = 0.0, steps: int = 4
+    ) -> "Axis":
+        """Cover these values. The ends are rounded, so that a live plot seldom changes scale.
+
+        More `steps` give a closer fit.
+        """
         values = np.concatenate([np.empty(0), *(np.ravel(values) for values in series)])
         values = values[np.isfinite(values)]
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
         span = max(high - low, least_span, abs(high) * 1e-5) or 1.0
         slack = (span - (high - low)) / 2
-        power = 10.0 ** math.floor(math.log10(span / 4))
-        step = max(power * factor for factor in (1, 2, 5) if power * factor <= span / 3.999)
+        power = 10.0 ** math.floor(math.log10(span / steps))
+        step = power * max(f for f in (1, 2, 5) if f == 1 or power * f <= span / steps)
         return cls(
             math.floor((low - slack) / step) * step, math.ceil((high + slack) / step) * step, label
         )
+
+    def squeezed(self, below: float = 0.0, above: float = 0.0, *, ticks: int) -> "Axis":
+        """Return a longer axis that leaves these shares of itself free and unlabelled."""
+        length = (self.high - self.low) / (1 - below - above)
+        labels = self.labelled(ticks) if ticks else ()
+        return Axis(self.low - below * length, self.high + above * length, self.label, labels)
 
     def share(self, values: ArrayLike) -> Floats:
         """Return how far along the axis each value lies, from 0 to 1."""

@@ -1,5 +1,6 @@
 """A grid of character cells. Views draw on one, and need know nothing of the terminal."""
 
+import math
 import textwrap
 import unicodedata
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from breathbeat.text import printable
 
 # Every symbol that the views use, with what stands for it in ASCII.
 _TO_ASCII = str.maketrans(
-    "─━│┃┤├┬└╭╮╰╯┊▼▲●○■·█░…←→↑↓♥", "-=||++++++++:v^*o#.#.~<>^v*"
+    "─━│┃┤├┬└╭╮╰╯┊▼▲●○■·█▄░…←→↑↓♥", "-=||++++++++:v^*o#.##.~<>^v*"
 ) | str.maketrans({"π": "pi", "±": "+-", "Δ": "d", "µ": "u", "°": " deg"})
 
 
@@ -146,6 +147,19 @@ class Canvas:
         for column in 0, frame.width - 1:
             frame.part(column, 1, 1, frame.height - 2).fill("│", ink)
         return frame.part(2, 1, frame.width - 4, frame.height - 2)
+
+    def show_page(self, page: "Canvas", first_row: int) -> int:
+        """Show part of a longer canvas with a scroll bar, and return its true first row."""
+        first_row = max(min(first_row, page.height - self.height), 0)
+        shown = page.part(0, first_row, self.width, self.height)
+        within = self.part(0, 0, shown.width, shown.height)
+        within.cells[:], within.inks[:] = shown.cells, shown.inks
+        if page.height > self.height:
+            bar, scale = self.part(self.width - 1, 0), self.height / page.height
+            bar.fill("│", Ink.FAINT)
+            top, rows = math.ceil(first_row * scale), max(int(self.height * scale), 1)
+            bar.part(0, min(top, self.height - rows), 1, rows).fill("█", Ink.FAINT)
+        return first_row
 
     def runs(self, y: int) -> Iterator[Run]:
         """Yield one row in stretches of one ink."""

@@ -14,7 +14,7 @@ DOTS_ACROSS, DOTS_DOWN = 2, 4
 _BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], np.uint8)
 _BRAILLE = np.array([chr(0x2800 + bits) for bits in range(256)], object)
 # From this height on, the x axis can spare a row for its numbers.
-_ROOMY_ROWS = 12
+ROOMY_ROWS = 12
 _COLUMNS_PER_TICK = 8
 
 
@@ -50,7 +50,7 @@ class Plot:
         x_axis: bool = True,
     ) -> None:
         self.x, self.y = x, y
-        below = x_axis * (2 if canvas.height >= _ROOMY_ROWS else 1)
+        below = x_axis * (2 if canvas.height >= ROOMY_ROWS else 1)
         height = max(canvas.height - 1 - below, 0)
         ticks = y.labelled(max((height + 1) // 2 if height < 10 else height // 3 + 1, 2))
         gutter = max(gutter, 1 + max((len(label) for _, label in ticks), default=0))
@@ -98,23 +98,33 @@ class Plot:
             self._stamp(dots, ink, symbol or _STROKES)
 
     def scatter(self, x: ArrayLike, y: ArrayLike, ink: Ink) -> None:
-        across, down = np.rint(self._across(x)), np.rint(self._down(y, self.y))
-        inside = (
-            (across >= 0) & (across < self._dot_columns) & (down >= 0) & (down < self._dot_rows)
-        )
-        dots = np.zeros((self._dot_rows, self._dot_columns), bool)
-        dots[down[inside].astype(int), across[inside].astype(int)] = True
-        self._stamp(dots, ink, _SPECKS)
+        self._stamp(self._dots_at(x, y), ink, _SPECKS)
 
-    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, ink: Ink) -> None:
-        """Fill the space between two curves."""
+    def points(self, x: ArrayLike, y: ArrayLike, symbol: str, ink: Ink) -> None:
+        """Put a character in the cell of each point."""
+        rows, columns = np.nonzero(self._dots_at(x, y))
+        cells = rows // DOTS_DOWN, columns // DOTS_ACROSS
+        self.area.cells[cells], self.area.inks[cells] = self.area.spell(symbol), ink
+
+    def band(
+        self,
+        x: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        ink: Ink,
+        *,
+        axis: Axis | None = None,
+        where: Bools | None = None,
+    ) -> None:
+        """Fill the space between two curves, in all columns of cells or only in some."""
         if len(across := self._across(x)):
             columns, rows = np.arange(self._dot_columns), np.arange(self._dot_rows)[:, None]
             top, bottom = (
-                np.rint(np.interp(columns, across, self._down(edge, self.y), np.nan, np.nan))
-                for edge in (high, low)
+                np.rint(np.interp(columns, across, self._down(y, axis or self.y), np.nan, np.nan))
+                for y in (high, low)
             )
-            self._stamp((rows >= top) & (rows <= bottom), ink, ":")
+            chosen = True if where is None else np.repeat(where, DOTS_ACROSS)
+            self._stamp((rows >= top) & (rows <= bottom) & chosen, ink, ":")
 
     def bars(self, edges: Floats, heights: ArrayLike, ink: Ink) -> None:
         """Draw a histogram up from the foot of the plot."""
@@ -160,6 +170,13 @@ class Plot:
     def _down(self, y: ArrayLike, axis: Axis) -> Floats:
         return (1 - axis.share(y)) * (self._dot_rows - 1)
 
+    def _dots_at(self, x: ArrayLike, y: ArrayLike) -> Bools:
+        dots = np.zeros((self._dot_rows, self._dot_columns), bool)
+        places = np.rint([self._down(y, self.y), self._across(x)]).T
+        rows, columns = places[((places >= 0) & (places < dots.shape)).all(axis=1)].astype(int).T
+        dots[rows, columns] = True
+        return dots
+
     def _stamp(
         self, dots: Bools, ink: Ink | NDArray[np.uint8], in_ascii: str | NDArray[np.object_]
     ) -> None:
@@ -180,15 +197,16 @@ class Plot:
         """Draw the axis line, with its numbers below it or, if there is one row, set into it."""
         strip.text(0, 0, "└" + "─" * (strip.width - 1), Ink.FAINT)
         ticks = self.x.labelled(self.area.width // _COLUMNS_PER_TICK + 1)
-        row, free_from, free_to = strip.height - 1, 0, strip.width
+        row, free_from, label_x = strip.height - 1, 0, strip.width
         if self.x.label:
-            free_to = strip.right(row, (" " + self.x.label, Ink.FAINT))
+            label_x = strip.right(0, (" " + self.x.label, Ink.FAINT))
+        free_to = strip.width if row else label_x
         for value, label in ticks:
             at, width = self.column(value) + 1, strip.measure((label, Ink.FAINT))
             start = min(max(at - width // 2, 0), strip.width - width)
             if free_from <= start and start + width <= free_to:
                 free_from = strip.text(start, row, label, Ink.FAINT) + 1
-                if row:
+                if row and at < label_x:
                     strip.text(at, 0, "┬", Ink.FAINT)
 
 

@@ -1,0 +1,47 @@
+"""`breathbeat demo`."""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from breathbeat.cli.console import say
+from breathbeat.cli.display_options import DisplayOptions
+from breathbeat.ui.display import has_terminal
+
+# The subject has been wearing the sensors for this long, which is what the estimators like best.
+_HEAD_START_S = 300.0
+
+
+def demo(display: DisplayOptions) -> None:
+    """Try the monitor on a virtual board that a synthetic subject wears. Nothing is kept."""
+    from breathbeat.analysis import analyze
+    from breathbeat.analysis.summary import format_analysis
+    from breathbeat.bbeat.reader import read_bbeat
+    from breathbeat.device.recorder import Recorder
+    from breathbeat.estimators.table import Settings
+    from breathbeat.virtual.board import VirtualBoard
+    from breathbeat.virtual.subject import Subject
+
+    # The board and the recorder are threads, so they cannot outlive the demo.
+    with TemporaryDirectory(prefix="breathbeat-demo-") as folder:
+        path = Path(folder, "demo.bbeat")
+        if not has_terminal():
+            with (
+                VirtualBoard(Subject(), speed=0) as board,
+                Recorder(board.url, path, duration_s=_HEAD_START_S) as recorder,
+            ):
+                recorder.run()
+            say(format_analysis(analyze(read_bbeat(path))))
+            return
+        with (
+            VirtualBoard(Subject(), head_start_s=_HEAD_START_S) as board,
+            Recorder(board.url, path) as recorder,
+        ):
+            recorder.start()
+            # Textual loads while the board plays its head start.
+            from breathbeat.ui.feed import Feed
+            from breathbeat.ui.model import Model
+            from breathbeat.ui.monitor import Monitor
+
+            screen = Monitor(Model(Feed(path), Settings()), display.display(), is_demo=True)
+            screen.show(on_hang_up=lambda: shutil.rmtree(folder, ignore_errors=True))

@@ -1,0 +1,186 @@
+"""`breathbeat monitor`."""
+
+import math
+import re
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from breathbeat.cli.console import say, tell
+from breathbeat.cli.display_options import DisplayOptions
+from breathbeat.cli.read_options import ReadOptions
+from breathbeat.errors import BreathbeatError
+from breathbeat.text import clock
+from breathbeat.ui.display import has_terminal
+
+if TYPE_CHECKING:
+    from breathbeat.ui.feed import Feed
+    from breathbeat.ui.model import Model
+
+_PORT_NAME = re.compile(r".*://.*|/dev/(?!shm/).*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
+# From this size on, reading takes long enough to need a word.
+_LARGE_BYTES = 10_000_000
+
+
+def monitor(
+    reading: ReadOptions,
+    display: DisplayOptions,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[PORT or FILE]",
+            help="A board to record from, or a file to review or follow. "
+            "Left out, the board is found.",
+            show_default=False,
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The new .bbeat file. Left out, it is named by the time."
+        ),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Record this long and exit. With a file: watch this long."),
+    ] = None,
+    band: Annotated[
+        Literal["adult", "child", "infant"], typer.Option(help="The band of breathing rates.")
+    ] = "adult",
+    text: Annotated[
+        bool,
+        typer.Option(
+            "--text", help="Print a line an update, not a screen.", rich_help_panel="Display"
+        ),
+    ] = False,
+) -> None:
+    """Watch a board and record it, or review a file. A hang-up never ends the recording."""
+    from breathbeat.device.background import failure, stop_recording
+    from breathbeat.estimators.table import Settings
+    from breathbeat.ui.model import Model
+
+    if duration is not None and not duration > 0:
+        raise BreathbeatError(f"A duration must be above 0 seconds, and {duration:g} is not.")
+    is_file = source is not None and _is_file(source)
+    if is_file:
+        feed = _open(Path(source or ""), reading, output)
+    else:
+        feed = _record(source, reading, output, duration)
+    leave_at = time.monotonic() + (duration or math.inf)
+
+    def is_over() -> bool:
+        if is_file:
+            return time.monotonic() >= leave_at
+        return duration is not None and not feed.has_recorder
+
+    model, was_running = Model(feed, Settings(band=band)), feed.is_running or not is_file
+    try:
+        if has_terminal() and not text:
+            from breathbeat.ui.monitor import Monitor
+
+            screen = Monitor(model, display.display(), is_over=is_over)
+            screen.show()
+            wants_stop = screen.wants_stop
+        else:
+            wants_stop = _print_lines(model, is_over)
+        if wants_stop:
+            stop_recording(feed.path)
+    finally:
+        if was_running:
+            _tell_outcome(feed)
+    if reason := failure(feed.path):
+        raise BreathbeatError(reason)
+    if not is_file and feed.has_broken_off:
+        raise BreathbeatError("The recorder was ended from outside. What it recorded can be read.")
+
+
+def _is_file(source: str) -> bool:
+    """A name that does not exist is taken for what it looks like, so that the message fits."""
+    try:
+        if Path(source).is_file():
+            return True
+        return not (Path(source).is_char_device() or _PORT_NAME.fullmatch(source))
+    except OSError:
+        return not _PORT_NAME.fullmatch(source)
+
+
+def _open(path: Path, reading: ReadOptions, output: Path | None) -> "Feed":
+    from breathbeat.detection import detect
+    from breathbeat.device.background import is_recording
+    from breathbeat.readers.formats import check_file
+    from breathbeat.ui.feed import Feed
+
+    if output:
+        raise BreathbeatError(
+            f"--output is for recording from a board, and {path} is taken for a file. Leave it "
+            "out, or name a port. `breathbeat export` converts a file."
+        )
+    if path.suffix.lower() != ".bbeat":
+        return Feed(path, detect(reading.signals(path)))
+    _refuse_options(reading, "a .bbeat file")
+    if not is_recording(path):
+        check_file(path)
+    if path.stat().st_size > _LARGE_BYTES:
+        tell(f"Reading {path} ...")
+    feed = Feed(path)
+    if not (feed.elapsed_s or feed.has_recorder):
+        reading.read(path)  # The reader knows how to say what is wrong with it.
+    return feed
+
+
+def _record(
+    port: str | None, reading: ReadOptions, output: Path | None, duration_s: float | None
+) -> "Feed":
+    from breathbeat.device.background import start_recording
+    from breathbeat.device.ports import find_port
+    from breathbeat.device.recorder import default_path
+    from breathbeat.ui.feed import Feed
+
+    _refuse_options(reading, "a board")
+    path, port = output or default_path(), port or find_port()
+    start_recording(port, path, duration_s=duration_s)
+    # Said before the screen opens, so that it is still there after a crash or a kill.
+    tell(f"Recording {port} to {path}.")
+    return Feed(path)
+
+
+def _refuse_options(reading: ReadOptions, what: str) -> None:
+    if given := [name for name, value in reading.keywords().items() if value not in (None, False)]:
+        raise BreathbeatError(
+            f"--{given[0].replace('_', '-')} is for reading another instrument's file, and does "
+            f"not apply to {what}. Leave it out. A board's sensor is set by `breathbeat flash`."
+        )
+
+
+def _print_lines(model: "Model", is_over: Callable[[], bool]) -> bool:
+    """Run the text mode, and tell whether the user wants the recording stopped."""
+    from breathbeat.analysis import analyze
+    from breathbeat.analysis.summary import format_analysis
+    from breathbeat.ui.text_mode import follow
+
+    if model.feed.is_running:
+        try:
+            follow(model, say, is_over)
+        except KeyboardInterrupt:
+            return sys.stdin.isatty() and typer.confirm("\nStop the recording too?", err=True)
+    if not model.feed.is_running:
+        say(format_analysis(analyze(model.feed.edited(), settings=model.settings)))
+    return False
+
+
+def _tell_outcome(feed: "Feed") -> None:
+    from breathbeat.device.background import is_recording
+
+    name = shlex.quote(str(feed.path))
+    if is_recording(feed.path):
+        tell(
+            f"Still recording.\n  Watch: breathbeat monitor {name}\n  Stop:  breathbeat stop {name}"
+        )
+    elif feed.path.exists():
+        feed.poll()
+        tell(f"Recorded {clock(feed.elapsed_s)}. For the results: breathbeat analyze {name}")

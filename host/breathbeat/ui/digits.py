@@ -1,0 +1,23 @@
+"""Numerals three rows high, to be read from across a room."""
+
+from breathbeat.ui.canvas import Canvas, Ink
+
+_SYMBOLS = "0123456789-"
+_LINES = (
+    "┏━┓╺┓ ╺━┓╺━┓╻ ╻┏━╸┏━╸╺━┓┏━┓┏━┓   ",
+    "┃ ┃ ┃ ┏━┛ ━┫┗━┫┗━┓┣━┓  ┃┣━┫┗━┫╺━╸",
+    "┗━┛╺┻╸┗━╸╺━┛  ╹╺━┛┗━┛  ╹┗━┛╺━┛   ",
+)
+_ASCII_LINES = (
+    " _     _  _     _  _  _  _  _    ",
+    "| |  | _| _||_||_ |_   ||_||_| --",
+    "|_|  ||_  _|  | _||_|  ||_| _|   ",
+)
+_WIDTH = 3
+
+
+def draw_digits(canvas: Canvas, text: str, ink: Ink) -> None:
+    """Write digits and dashes against the right edge."""
+    starts = [_SYMBOLS.index(symbol) * _WIDTH for symbol in text]
+    for y, line in enumerate(_ASCII_LINES if canvas.ascii_only else _LINES):
+        canvas.right(y, ("".join(line[start : start + _WIDTH] for start in starts), ink))

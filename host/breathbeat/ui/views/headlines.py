@@ -1,0 +1,80 @@
+"""The table of headline values."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from breathbeat.estimators.cca import CCA
+from breathbeat.estimators.table import Estimate, Estimator
+from breathbeat.ui.canvas import Canvas, Ink, Run
+from breathbeat.ui.model import Estimates
+from breathbeat.ui.views.figures import obstacle_ink, p_value
+
+_NUMBER_WIDTH = 8
+_UNIT_WIDTH = 8
+_INTERVAL_WIDTH = 20
+_P_WIDTH = len("p=0.50 noise?")
+
+
+class _Row(NamedTuple):
+    title: str
+    value: str
+    interval: str
+    p: Run
+
+
+def draw_headlines(
+    canvas: Canvas, estimates: Estimates, estimators: Sequence[Estimator], *, wrap: bool = False
+) -> int:
+    """Draw a row for each estimate below a row of column names, and return the row after.
+
+    The intervals are left out if there is no room. With `wrap`, a reason is given in full.
+    """
+    value_x = max(len(estimator.title) for estimator in estimators) + 1
+    interval_x = p_x = value_x + _NUMBER_WIDTH + 1 + _UNIT_WIDTH
+    if has_intervals := canvas.width >= interval_x + _INTERVAL_WIDTH + _P_WIDTH:
+        p_x += _INTERVAL_WIDTH + 1
+        canvas.text(interval_x + 1, 0, "95% interval", Ink.FAINT)
+    y = 1
+    for estimator in estimators:
+        if obstacle := estimates.obstacle(estimator):
+            canvas.text(0, y, estimator.title)
+            brief = [obstacle if canvas.width - value_x > len(obstacle) else obstacle.split(":")[0]]
+            for line in canvas.wrap(obstacle, value_x + 1) if wrap else brief:
+                canvas.text(value_x + 1, y, line, obstacle_ink(estimates, estimator))
+                y += 1
+            continue
+        for row in _rows(estimator, estimates):
+            number, _, unit = row.value.partition(" ")
+            canvas.text(0, y, row.title)
+            number = number.rjust(_NUMBER_WIDTH)
+            canvas.write(value_x, y, (number, Ink.KEY), (f" {unit}", Ink.PLAIN))
+            if has_intervals:
+                canvas.text(interval_x + 1, y, row.interval)
+            text, ink = row.p
+            canvas.text(p_x, y, text if p_x + len(text) <= canvas.width else text.split()[-1], ink)
+            y += 1
+    return y
+
+
+def _rows(estimator: Estimator, estimates: Estimates) -> Iterator[_Row]:
+    result = estimates.analysis.estimators[estimator.key]
+    value = estimator.format(result, calibrated=estimates.calibrated)
+    interval = _interval(estimator, result, estimator.bounds)
+    if not isinstance(result, CCA):
+        yield _Row(estimator.title, value, interval, p_value(result))
+        return
+    # As published, CCA is often negative in healthy people. Its test is of the aligned form.
+    yield _Row(estimator.title, value, interval, ("", Ink.FAINT))
+    yield _Row(
+        "  aligned",
+        estimator.outputs["aligned_median_ms"].format(result.aligned_median_ms),
+        _interval(estimator, result, ("aligned_median_low_ms", "aligned_median_high_ms")),
+        p_value(result),
+    )
+
+
+def _interval(estimator: Estimator, result: Estimate, bounds: tuple[str, str] | None) -> str:
+    if bounds is None or getattr(result, bounds[0]) is None:
+        return ""
+    ends = (estimator.outputs[name].format(getattr(result, name)) for name in bounds)
+    return " to ".join(end.partition(" ")[0] for end in ends)
