@@ -14,7 +14,7 @@ def whitening_filter(series: Floats, known: Bools) -> Floats:
     """Return the taps that leave only the unpredictable part of a series of mean zero."""
     rows = sliding_window_view(series, ORDER + 1)[sliding_window_view(known, ORDER + 1).all(axis=1)]
     if len(rows) < 3 * ORDER:
-        return np.eye(ORDER + 1)[0]
+        return np.append(1.0, np.zeros(ORDER))
     products = rows.T @ rows
     # Predicting backwards as well as forwards doubles the data and keeps the model stable.
     products = products + products[::-1, ::-1]

@@ -163,4 +163,4 @@ def _aligned_surrogates(
     shifts_s = _alignment_s(heart, breath, search.shifts_ms)
     inspiring = breath.inspiring(heart.end_s[search.used] - shifts_s[:, None])
     best = surrogate_correlations(recording, settings).argmax(axis=1)
-    return _sparse_cca(surrogates(recording, settings).rr_ms[search.used].T, inspiring[best])
+    return _sparse_cca(surrogates(recording, settings).rr_ms[:, search.used], inspiring[best])

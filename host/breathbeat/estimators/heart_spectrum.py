@@ -39,8 +39,8 @@ def heart_spectrum(recording: Recording) -> Spectrum:
         spare = len(times_s) - length
         starts = np.linspace(0, spare, 1 + math.ceil(3 * spare / length)).astype(int)
         if len(segments := Segments.at(starts, length, present)):
-            power = density(segments.transform(heart.spline(times_s)[:, 0], _POINTS))
-            return Spectrum(np.fft.rfftfreq(_POINTS, 1 / RATE_HZ), power)
+            power = density(segments.transform(heart.spline(times_s)[0], _POINTS))
+            return Spectrum(np.linspace(0, RATE_HZ / 2, len(power)), power)
     raise Unsupported(
         "No minute has enough usable heartbeats for a spectrum. Check the electrodes."
     )

@@ -111,5 +111,5 @@ def volume_lag(recording: Recording) -> LagSearch:
 def surrogate_correlations(recording: Recording, settings: Settings) -> Floats:
     """Return the correlation at each shift: a row for the real heart and each surrogate."""
     search = volume_lag(recording)
-    rates = standardise(1 / surrogates(recording, settings).rr_ms[search.used].T)
-    return rates @ search.coarse.T.astype(rates.dtype)
+    rates = standardise(1 / surrogates(recording, settings).rr_ms[:, search.used])
+    return rates @ search.coarse.T

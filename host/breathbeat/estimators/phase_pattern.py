@@ -11,7 +11,7 @@ from breathbeat.estimators.respiration import Respiration
 from breathbeat.estimators.results import Estimate, method, no_curve, output
 from breathbeat.estimators.settings import Settings
 from breathbeat.estimators.spline import Spline
-from breathbeat.estimators.surrogates import noise_floor, p_value, surrogates
+from breathbeat.estimators.surrogates import Surrogates, noise_floor, p_value, surrogates
 from breathbeat.estimators.tachogram import Tachogram
 from breathbeat.recording import Bools, Floats, Recording
 
@@ -22,6 +22,8 @@ KEEP_BY_SHAPE = 0.9
 KEEP_BY_PHASE = 0.8
 # The paper needed at most six rounds. The choice can also cycle for ever.
 MOST_ROUNDS = 10
+# Surrogates are worked through in batches of this many numbers, to bound the memory.
+_BATCH_VALUES = 1_000_000
 _STEP_RAD = 2 * math.pi / POINTS
 
 
@@ -40,6 +42,7 @@ class PhasePattern(Estimate):
     expiration_from_minimum_rad: float | None = output("Expiration, minimum to maximum", "rad", 2)
     expiration_from_onset_rad: float | None = output("Expiration, onset to maximum", "rad", 2)
     phase_resolution_rad: float | None = output("Phase resolution", "rad", 2)
+    inspiration_onset_rad: float | None = output("Onset of inspiration", "rad", 2)
     cycles: int | None = output("Cycles", digits=0)
     kept_cycles: int | None = output("Cycles kept", digits=0)
     avg100_magnitude_ms: float | None = output("Avg100 magnitude", "ms")
@@ -68,17 +71,20 @@ def phase_pattern(recording: Recording, settings: Settings) -> PhasePattern:
     """Average the RR interval over respiratory phase, leaving out the least typical breaths."""
     heart, breath = validity.require_both(recording, MINIMUM_S)
     times_s = cycle_times(recording, heart, breath)
-    cycles = next(heart.spline.deviations(times_s))
+    cycles = resample_cycles(heart.spline, times_s)
     patterns, kept = select_typical(cycles)
     result = _describe(cycles[0], kept[0], patterns[0])
     if settings.surrogates:
-        result = _add_uncertainty(result, surrogates(recording, settings).spline, times_s, settings)
+        result = _add_uncertainty(result, surrogates(recording, settings), times_s, settings)
     warnings = validity.coupling_warnings(recording, result.p_value)
     if recording.duration_s < ADVISED_S - validity.SLACK_S:
         warnings += (
             "The phase pattern is noisy with less than the 5 minutes its authors ask for.",
         )
-    return replace(result, warnings=warnings)
+    expiring = (breath.end_s - breath.expiration_s).sum() / (
+        breath.end_s - breath.inspiration_s
+    ).sum()
+    return replace(result, inspiration_onset_rad=2 * math.pi * float(expiring), warnings=warnings)
 
 
 def cycle_times(recording: Recording, heart: Tachogram, breath: Respiration) -> Floats:
@@ -87,6 +93,12 @@ def cycle_times(recording: Recording, heart: Tachogram, breath: Respiration) -> 
     whole = heart.covers(start_s, end_s) & breath.covers(start_s, end_s)
     validity.require_count(int(whole.sum()), validity.FEWEST_BREATHS, "breaths")
     return np.linspace(start_s[whole], end_s[whole], POINTS, endpoint=False, axis=1)
+
+
+def resample_cycles(spline: Spline, times_s: Floats) -> Floats:
+    """Return deviations from each cycle's mean, as (series, cycle, point)."""
+    cycles = spline(times_s)
+    return np.asarray(cycles - cycles.mean(axis=2, keepdims=True))
 
 
 def select_typical(cycles: Floats) -> tuple[Floats, Bools]:
@@ -149,7 +161,7 @@ def _describe(cycles: Floats, kept: Bools, pattern: Floats) -> PhasePattern:
         phase_resolution_rad=magnitude_ms / 2 / steepest_ms_per_rad,
         cycles=len(cycles),
         kept_cycles=int(kept.sum()),
-        phases_rad=np.arange(POINTS) * _STEP_RAD,
+        phases_rad=np.linspace(0, 2 * np.pi, POINTS, endpoint=False),
         pattern_ms=pattern,
         pattern_error_ms=error_ms,
         cycles_ms=cycles,
@@ -163,14 +175,16 @@ def _peak_rad(pattern: Floats) -> float:
 
 
 def _add_uncertainty(
-    result: PhasePattern, noise: Spline, times_s: Floats, settings: Settings
+    result: PhasePattern, noise: Surrogates, times_s: Floats, settings: Settings
 ) -> PhasePattern:
     """Choosing cycles that look alike finds a pattern even in noise: the surrogates choose too."""
-    sizes_ms = np.concatenate(
-        [np.ptp(select_typical(cycles)[0], axis=1) for cycles in noise.deviations(times_s)]
-    )
+    parts = resample_cycles(noise.parts, times_s).astype(np.float32)
+    count = min(1 + len(noise.mixes) * times_s.size // _BATCH_VALUES, len(noise.mixes))
+    batches = np.array_split(noise.mixes.astype(np.float32), count)
+    patterns = [select_typical(np.tensordot(mixes, parts, 1))[0] for mixes in batches]
+    sizes_ms = np.ptp(np.concatenate(patterns), axis=1)
     p = p_value(sizes_ms)
-    again = result.cycles_ms.astype(np.float32)[bootstrap.resamples(len(times_s), settings)]
+    again = result.cycles_ms[bootstrap.resamples(len(times_s), settings)]
     margin_ms = bootstrap.margin(np.ptp(select_typical(again)[0], axis=1))
     # The choice of cycles inflates Avg80. Avg100 chooses nothing, so the interval spans both.
     both_ms = float(np.ptp(result.pattern_ms)), float(np.ptp(result.avg100_ms))

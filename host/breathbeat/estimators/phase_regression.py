@@ -14,6 +14,9 @@ from breathbeat.recording import Bools, Floats, Recording
 MINIMUM_S = 60.0
 PHASE_WINDOW_S = 0.05
 _CURVE_POINTS = 50
+# Real hearts have rhythms narrower than the noise spectrum resolves. Without this allowance, 6.7%
+# of the pairings of one person's heart with another's breathing reach p = 0.05.
+_PEAK_ALLOWANCE = 1.1
 # A von Mises kernel with an SD of about 0.3 rad.
 _SMOOTHER_CONCENTRATION = 12.0
 
@@ -53,7 +56,7 @@ def phase_regression(recording: Recording, settings: Settings) -> PhaseRegressio
     phase_rad = np.angle(-breath.analytic(beat_s[used] - PHASE_WINDOW_S / 2)) % (2 * np.pi)
 
     design = _design(phase_rad)
-    solver = np.linalg.pinv(design)
+    solver = np.asarray(np.linalg.pinv(design), float)
     coefficients = solver @ change_hz
     _, cosine, sine = coefficients
     unexplained = float((change_hz - design @ coefficients).var() / max(change_hz.var(), 1e-30))
@@ -91,17 +94,17 @@ def _smooth(design: Floats, change_hz: Floats, phases_rad: Floats) -> Floats:
 
 
 def _corrected_f_test(solver: Floats, used: Bools, noise: Surrogates) -> tuple[float, float]:
-    """Judge the coefficients by their scatter among the surrogates; return p and the noise floor.
+    """Judge the coefficients by the scatter that chance gives them; return p and the noise floor.
 
     The poster's test takes the changes for white noise, which differences never are.
     """
-    coefficients = solver[1:] @ np.diff(1000 / noise.rr_ms, axis=0)[used]
-    real, chance = coefficients[:, 0], coefficients[:, 1:]
-    # The surrogates already carry the doubt about the noise level, which F would count again.
-    scatter = chance @ chance.T / chance.shape[1] * (noise.freedom - 2) / noise.freedom
-    distance = float(real @ np.linalg.pinv(scatter, hermitian=True) @ real)
-    p = (1 + distance / noise.freedom) ** (-noise.freedom / 2)
-    return p, noise_floor(np.hypot(*coefficients))
+    rr_ms, locked = noise.rr_ms[0], noise.parts.values[:, :-1].T
+    effects = solver[1:] @ np.diff(-1000 * locked / rr_ms**2)[:, used].T
+    found = effects @ noise.mixes[0, :-1]
+    scatter = _PEAK_ALLOWANCE * effects @ noise.covariance @ effects.T
+    distance = float(found @ np.linalg.pinv(scatter, hermitian=True) @ found)
+    amplitudes_hz = np.hypot(*(solver[1:] @ np.diff(1000 / noise.rr_ms)[:, used].T))
+    return (1 + distance / noise.freedom) ** (-noise.freedom / 2), noise_floor(amplitudes_hz)
 
 
 def _add_intervals(result: PhaseRegression, design: Floats, settings: Settings) -> PhaseRegression:

@@ -51,7 +51,7 @@ def porges_bohrer(recording: Recording, settings: Settings) -> PorgesBohrer:
     for first, last in zip(*heart.runs, strict=True):
         times_s = np.arange(heart.middle_s[first], heart.middle_s[last], 1 / variant.rate_hz)
         if count := len(times_s) // epoch:
-            period_ms = heart.spline(times_s)[:, 0]
+            period_ms = heart.spline(times_s)[0]
             filtered_ms = _band_pass(period_ms - moving_cubic(period_ms, variant.points), variant)
             # What does not fill an epoch is dropped at both ends, where the filters are worst.
             kept = slice(len(times_s) % epoch // 2, None)

@@ -1,22 +1,22 @@
-"""Hearts that ignore breathing but are otherwise like the real one.
+"""Hearts that ignore breathing but are otherwise the real one.
 
 Shifting or shuffling the breaths leaves a metronome's breathing as it was, so such tests cannot
-find RSA in a paced protocol. These surrogates are noise with the spectrum of whatever in the RR
-series does not follow the breaths: drift, slow waves, and any rhythm close to that of breathing.
+find RSA in a paced protocol. Here the part of the RR series that is locked to the breaths is
+fitted and taken out. Each surrogate gets in its place a locked part of the size and phase that
+chance would give, judged from the noise at the neighbouring frequencies. Drift, slow waves and
+gaps all stay as they were recorded.
 """
 
-import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from breathbeat.estimators.autoregression import ORDER, whitening_filter
-from breathbeat.estimators.respiration import Respiration, respiration
+from breathbeat.estimators.respiration import respiration
 from breathbeat.estimators.settings import Settings
-from breathbeat.estimators.spectra import fast_length
 from breathbeat.estimators.spline import Spline
-from breathbeat.estimators.tachogram import Tachogram, tachogram
+from breathbeat.estimators.tachogram import tachogram
 from breathbeat.estimators.validity import SIGNIFICANCE
 from breathbeat.recording import Floats, Recording
 
@@ -26,34 +26,62 @@ _SMOOTHING = np.hanning(13)[1:-1]
 
 @dataclass(frozen=True, eq=False)
 class Surrogates:
-    """Series at the real beat times. Column 0 is the real one, so a statistic treats all alike."""
+    """Each series is a mix of a few parts, so a linear step need only be done on those.
 
-    rr_ms: Floats
-    spline: Spline
-    # Degrees of freedom with which the noise at the breathing rate is known.
+    The first series is the real one, which lets a statistic treat all alike.
+    """
+
+    # Its columns are the locked waves and, last, the rest of the real series.
+    parts: Spline
+    # A row for each series, with its share of each part.
+    mixes: Floats
+    # How chance scatters the shares of the locked waves, and how well that is known.
+    covariance: Floats
     freedom: float
+
+    @cached_property
+    def rr_ms(self) -> Floats:
+        """A row for each series."""
+        rr_ms = self.mixes @ self.parts.values.T
+        return np.asarray(np.maximum(rr_ms, rr_ms[0].min() / 2))
 
 
 @lru_cache(maxsize=1)
 def surrogates(recording: Recording, settings: Settings) -> Surrogates:
     heart = tachogram(recording)
-    count = len(heart.rr_ms)
-    size = fast_length(count + count // 4)  # Longer, so that the two ends are unrelated.
-    x = heart.middle_s - heart.middle_s.mean()
-    trend = heart.rr_ms.mean() + x * (x @ heart.rr_ms) / (x @ x)
-    power, freedom = _noise_spectrum(heart.rr_ms - trend, heart, respiration(recording), size)
+    wave = respiration(recording).analytic(heart.middle_s)
+    wave /= np.abs(wave).max() or 1
+    overtone = wave * np.exp(1j * np.angle(wave))
+    locked = np.stack([wave.real, wave.imag, overtone.real, overtone.imag], axis=1)
 
-    random = np.random.default_rng(settings.seed)
-    draws = random.standard_normal((settings.surrogates, 2 * len(power)), np.float32)
-    noise = np.fft.irfft(draws.view(np.complex64) * np.sqrt(power * size / 2, dtype=np.float32))
+    # Flattening the spectrum keeps strong slow waves from leaking into the fit.
+    series = heart.rr_ms - heart.rr_ms.mean()
+    rest = series - locked @ np.linalg.lstsq(locked, series)[0]
+    taps = whitening_filter(rest, np.ones(len(rest), bool))
+    white = np.convolve(series, taps, "valid")
+    basis, scales = np.linalg.qr(
+        np.stack([np.convolve(c, taps, "valid") for c in locked.T], axis=1)
+    )
+    fitted = basis.T @ white
+    covariance, freedom = _chance_covariance(white - basis @ fitted, basis)
+
+    unscale = np.linalg.pinv(scales)
+    covariance = unscale @ covariance @ unscale.T
+    # Were the draws the same for all recordings, their luck would bias a whole study one way.
+    random = np.random.default_rng([settings.seed, len(series)])
+    chance = random.multivariate_normal(
+        np.zeros(len(fitted)), covariance, settings.surrogates, check_valid="ignore"
+    )
     # The noise level is itself an estimate. Drawing it anew each time turns a z-test into a t-test.
-    level = np.sqrt(freedom / random.chisquare(freedom, settings.surrogates), dtype=np.float32)
-    rr_ms = np.empty((count, 1 + settings.surrogates), np.float32)
-    rr_ms[:, 0] = heart.rr_ms
-    rr_ms[:, 1:] = noise[:, :count].T * level + trend[:, None].astype(np.float32)
-    np.maximum(rr_ms, heart.rr_ms.min() / 2, out=rr_ms)
-    series: np.ndarray = rr_ms
-    return Surrogates(series, heart.spline_through(series), freedom)
+    levels = np.sqrt(freedom / random.chisquare(freedom, (settings.surrogates, 2)))
+    chance *= levels.repeat(2, axis=1)  # One for the fundamental, one for the overtone.
+    sizes = np.vstack([unscale @ fitted, chance])
+    return Surrogates(
+        parts=heart.spline_through(np.column_stack([locked, heart.rr_ms - locked @ sizes[0]])),
+        mixes=np.column_stack([sizes, np.ones(len(sizes))]),
+        covariance=covariance,
+        freedom=freedom,
+    )
 
 
 def p_value(statistics: Floats) -> float:
@@ -66,38 +94,19 @@ def noise_floor(statistics: Floats) -> float:
     return float(np.sort(statistics[1:])[-int(SIGNIFICANCE * len(statistics))])
 
 
-def _noise_spectrum(
-    series: Floats, heart: Tachogram, breath: Respiration, size: int
-) -> tuple[Floats, float]:
-    """Return the power at each frequency of a transform of `size` beats, and its freedom."""
-    wave = breath.analytic(heart.middle_s)
-    overtone = wave**2 / np.maximum(np.abs(wave), 1e-300)
-    locked = np.stack([wave.real, wave.imag, overtone.real, overtone.imag], axis=1)
-    basis = _orthonormal(locked)
-    # Flattening the spectrum first keeps strong slow waves from leaking into their neighbours.
-    taps = whitening_filter(series - basis @ (basis.T @ series), np.ones(len(series), bool))
-    white = np.convolve(series, taps, "valid")
-    basis = _orthonormal(np.stack([np.convolve(c, taps, "valid") for c in locked.T], axis=1))
-    residual = white - basis @ (basis.T @ white)
-    # An interval that stands in for a rejected beat has no surprise of its own.
-    periodogram = np.abs(np.fft.fft(residual)) ** 2 / max(heart.measured[ORDER:].sum(), 1)
-    # The fit also took this share of the noise at each frequency: all of it, with a metronome.
-    taken = np.minimum((np.abs(np.fft.fft(basis, axis=0)) ** 2).sum(axis=1) / len(white), 1)
-    left = _smooth(1 - taken)
-    power = _smooth(periodogram) / left
-
-    focus = np.abs(np.fft.fft(wave[ORDER:].real)) ** 2 * power
-    weights = _smooth(focus / left) * (1 - taken)
-    freedom = float(weights.sum() ** 2 / max((weights**2).sum(), 1e-300))
-    frequency = np.fft.rfftfreq(size)
-    power = np.interp(frequency, np.arange(len(white)) / len(white), power)
-    # Nothing is known about waves that are slower than the recording is long.
-    colour = np.maximum(np.abs(np.fft.rfft(taps, size)) ** 2, (math.pi / len(series)) ** 2)
-    return power / colour, max(freedom, 4.0)
-
-
-def _orthonormal(columns: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(columns)[0])
+def _chance_covariance(residual: Floats, basis: Floats) -> tuple[Floats, float]:
+    """Return how noise like the residual would scatter a fit of the basis, and the freedom."""
+    count = len(residual)
+    waves = np.fft.fft(basis, axis=0, norm="ortho")
+    # The fit also took a share of the noise at each frequency: all of it, with a metronome.
+    spared = np.maximum(1 - (np.abs(waves) ** 2).sum(axis=1), 0)
+    nearby = _smooth(spared)
+    # Fitting the whitening filter used up some of the noise too.
+    power = _smooth(np.abs(np.fft.fft(residual)) ** 2) / nearby / (count - ORDER)
+    covariance = ((waves.conj().T * power) @ waves).real
+    # Satterthwaite's rule, for the weights with which the frequencies enter the fundamental.
+    weights = _smooth((np.abs(waves[:, :2]) ** 2).sum(axis=1) / nearby) * spared
+    return covariance, max(float(weights.sum() ** 2 / (weights**2).sum()), 4.0)
 
 
 def _smooth(spectrum: Floats) -> Floats:

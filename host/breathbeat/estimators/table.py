@@ -128,7 +128,7 @@ ESTIMATORS = (
     ),
     Estimator(
         key="cross_correlation",
-        title="Cross-correlation lag",
+        title="Cross-correlation",
         run=cross_correlation.cross_correlation,
         result=cross_correlation.CrossCorrelation,
         headline="ctl_ms",
@@ -167,7 +167,7 @@ ESTIMATORS = (
     ),
     Estimator(
         key="high_frequency",
-        title="High-frequency power",
+        title="High frequency",
         run=high_frequency.high_frequency,
         result=high_frequency.HighFrequency,
         headline="ln_ms2",

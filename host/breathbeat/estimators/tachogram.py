@@ -1,6 +1,6 @@
 """The RR intervals as an unbroken series, for the methods that need a curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from breathbeat.estimators.autoregression import ORDER, fill_in, whitening_filter
 from breathbeat.estimators.spline import Spline
 from breathbeat.recording import Bools, Floats, Recording
+from breathbeat.screening import MISSED_BEAT, ODD_INTERVAL
 
 # An ectopic beat spoils two intervals, so this bridges three such beats in a row.
 LONGEST_BRIDGE = 6
@@ -51,7 +52,7 @@ class Tachogram:
 
     def spline_through(self, series_ms: Floats) -> Spline:
         """Each interval sits at its midpoint."""
-        return Spline(self.middle_s, series_ms, self.joined.astype(float))
+        return Spline(self.middle_s, series_ms, self.joined)
 
     def covers(self, start_s: Floats, end_s: Floats) -> Bools:
         """Tell for each stretch whether the curve is known all along it."""
@@ -68,7 +69,7 @@ def lies_within(start_s: Floats, end_s: Floats, run_start_s: Floats, run_end_s: 
 
 @lru_cache(maxsize=1)
 def tachogram(recording: Recording) -> Tachogram:
-    """Bridge the holes that rejected beats leave. Gaps and long holes stay open."""
+    """Bridge the holes that rejected or missed beats leave. Gaps and long holes stay open."""
     intervals = recording.intervals
     usable = intervals.usable & (intervals.end_s > intervals.start_s)
     start_s, end_s, rr_ms = (
@@ -79,7 +80,9 @@ def tachogram(recording: Recording) -> Tachogram:
     hole_s = start_s[1:] - end_s[:-1]
     counts = np.rint(hole_s * 2000 / (rr_ms[1:] + rr_ms[:-1])).astype(int)
     counts = np.where(hole_s > 0, np.maximum(counts, 1), 0)
-    counts[(counts > LONGEST_BRIDGE) | ~recording.is_clear("ecg", end_s[:-1], start_s[1:])] = 0
+    gaps = tuple(s for s in recording.unusable if s.reason not in (MISSED_BEAT, ODD_INTERVAL))
+    unbroken = replace(recording, unusable=gaps).is_clear("ecg", end_s[:-1], start_s[1:])
+    counts[(counts > LONGEST_BRIDGE) | ~unbroken] = 0
     if not counts.any() or len(rr_ms) <= ORDER:
         return Tachogram(start_s, end_s, rr_ms, np.ones(len(rr_ms), bool))
 

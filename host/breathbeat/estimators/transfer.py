@@ -9,8 +9,7 @@ from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.results import Estimate, Unsupported, method, no_curve, output
 from breathbeat.estimators.settings import Settings
 from breathbeat.estimators.spectra import RATE_HZ, Segments, density
-from breathbeat.estimators.spline import Spline
-from breathbeat.estimators.surrogates import noise_floor, p_value, surrogates
+from breathbeat.estimators.surrogates import Surrogates, noise_floor, p_value, surrogates
 from breathbeat.recording import Floats, Recording
 
 MINIMUM_S = 120.0
@@ -22,7 +21,7 @@ FEWEST_SEGMENTS = 3
 LEAST_COHERENCE = 0.5
 BAND_HZ = (0.08, 0.50)
 YOUNG_BAND_HZ = (0.08, 1.04)
-_FREQUENCIES_HZ = np.fft.rfftfreq(POINTS, 1 / RATE_HZ)
+_FREQUENCIES_HZ = np.linspace(0, RATE_HZ / 2, POINTS // 2 + 1)
 _RESOLUTION_HZ = RATE_HZ / POINTS
 # Half-overlapping Hann segments are worth this share of as many independent ones.
 _INDEPENDENCE = 0.9
@@ -60,7 +59,7 @@ def transfer(recording: Recording, settings: Settings) -> Transfer:
     validity.require_count(len(segments), FEWEST_SEGMENTS, "overlapping 60 s segments")
 
     volume = segments.transform(np.interp(times_s, breath.times_s, breath.volume), POINTS)
-    rr = segments.transform(heart.spline(times_s)[:, 0], POINTS)
+    rr = segments.transform(heart.spline(times_s)[0], POINTS)
     volume_power, rr_power = np.maximum(density(volume), 1e-150), np.maximum(density(rr), 1e-150)
     cross = (volume.conj() * rr).sum(axis=0)
     gains = np.abs(cross) / volume_power
@@ -85,7 +84,7 @@ def transfer(recording: Recording, settings: Settings) -> Transfer:
         reason=_doubt(coherence, float(_FREQUENCIES_HZ[peak]), breath.range_hz),
     )
     if settings.surrogates:
-        noise = surrogates(recording, settings).spline
+        noise = surrogates(recording, settings)
         chance = _coherences(noise, times_s, segments, volume[:, peak], peak)
         p, margin = p_value(chance), gain * _relative_margin(coherence, len(segments))
         low, high = bootstrap.size_interval(gain - margin, gain + margin, p)
@@ -123,14 +122,11 @@ def _doubt(coherence: float, peak_hz: float, breathing_hz: tuple[float, float]) 
 
 
 def _coherences(
-    noise: Spline, times_s: Floats, segments: Segments, volume: np.ndarray, peak: int
+    noise: Surrogates, times_s: Floats, segments: Segments, volume: np.ndarray, peak: int
 ) -> Floats:
     """Return each series' coherence with the belt at the one frequency."""
-    # Detrending is a projection, so it may be applied to the wave instead of to every series.
-    waves = segments.detrend(
-        segments.window * np.exp(-2j * np.pi * peak * np.arange(SEGMENT) / POINTS)
-    )
-    rr = noise.weighted_sums(times_s[segments.index], waves)
+    parts = [segments.transform(part, POINTS)[:, peak] for part in noise.parts(times_s)]
+    rr = (noise.mixes @ parts).T
     return np.asarray(np.abs(volume.conj() @ rr) ** 2 / (density(rr) * density(volume) + 1e-300))
 
 

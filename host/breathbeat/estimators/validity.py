@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from breathbeat.estimators.autoregression import ORDER, whitening_filter
 from breathbeat.estimators.respiration import NO_RESPIRATION, Respiration, respiration
 from breathbeat.estimators.results import Unsupported
 from breathbeat.estimators.tachogram import Tachogram, tachogram
 from breathbeat.recording import NORMAL, Floats, Recording
+from breathbeat.screening import IRREGULAR
 
 NO_HEART = "There is no ECG channel. Record an ECG, or name its channel with --ecg."
 SIGNIFICANCE = 0.05
@@ -20,9 +20,7 @@ FEWEST_BREATHS = 7
 # At 2 the heart samples breathing too slowly to follow it; just above, sizes and phases blur.
 FEWEST_BEATS_PER_BREATH = 2.2
 AMPLE_BEATS_PER_BREATH = 3.5
-_MOST_REJECTED = 0.3
-# The SD of what the earlier intervals cannot predict, as a share of the mean interval.
-_MOST_UNPREDICTABLE = 0.11
+_MOST_REJECTED = 0.4
 _STEADY_MS = 0.01
 _OPPOSED_RAD = 2 * math.pi / 3
 _CLEAR_CORRELATION = 0.3
@@ -91,28 +89,15 @@ def beats_per_breath(heart: Tachogram, breath: Respiration) -> float:
 
 @lru_cache(maxsize=1)
 def rhythm_problem(recording: Recording) -> str | None:
-    """Say why the rhythm is too irregular for RSA to mean anything, if it is."""
-    beats_s = recording.beats_s
-    labels = recording.beat_labels[recording.is_clear("ecg", beats_s, beats_s + 1e-9)]
-    if len(labels) < FEWEST_INTERVALS:
-        return None
+    """Say so when screening left too little of a sinus rhythm for RSA to mean anything."""
+    labels, beats_s = recording.beat_labels, recording.beats_s
     advice = "RSA needs a sinus rhythm and a clean ECG: look at the trace."
-    if (rejected := float((labels != NORMAL).mean())) > _MOST_REJECTED:
-        return f"Irregular rhythm: {rejected:.0%} of the beats are ectopic or doubtful. {advice}"
-    if (share := unpredictability(tachogram(recording))) > _MOST_UNPREDICTABLE:
-        return f"Irregular rhythm: the intervals jump at random by {share:.0%}. {advice}"
+    if 2 * np.count_nonzero(labels == IRREGULAR) > len(labels):
+        return f"Irregular rhythm: most intervals jump at random. {advice}"
+    judged = labels[recording.is_clear("ecg", beats_s, beats_s)]
+    if len(judged) >= FEWEST_INTERVALS and (share := (judged != NORMAL).mean()) > _MOST_REJECTED:
+        return f"Irregular rhythm: {share:.0%} of the beats are ectopic or doubtful. {advice}"
     return None
-
-
-def unpredictability(heart: Tachogram) -> float:
-    """Even very large RSA is smooth, so the last beats predict the next. Fibrillation is not."""
-    if len(heart.rr_ms) < FEWEST_INTERVALS:
-        return 0.0
-    mean_ms = heart.rr_ms.mean()
-    series = heart.rr_ms - mean_ms
-    errors = np.convolve(series, whitening_filter(series, np.ones(len(series), bool)), "valid")
-    # The median ignores the jumps at gaps. The factor makes it an SD.
-    return float(1.4826 * np.median(np.abs(errors[heart.measured[ORDER:]])) / mean_ms)
 
 
 def band_problem(
