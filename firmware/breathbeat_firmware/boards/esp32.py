@@ -12,7 +12,8 @@ from breathbeat_firmware.boards.wired import WATCHDOG_MS, WiredBoard
 
 _SPI_BUS = const(2)
 _BATTERY_DIVIDER = const(3)
-_UART_BUFFER = const(120)
+# It holds 128 bytes, but the clock may overstate the time by a millisecond.
+_UART_BUFFER = const(116)
 _UART_BYTES_PER_MS = const(11)
 # This watchdog cannot be stopped, but it can be given a new timeout.
 _DISARMED_MS = const(24 * 3600 * 1000)

@@ -62,6 +62,7 @@ class SdCard:
         self._packet = bytearray(1 + _SECTOR + 2)
         self._packet[0] = _DATA_TOKEN
         self._payload = memoryview(self._packet)[1 : 1 + _SECTOR]
+        self._owes_packet = False
         self._identity = b""
         self._sectors = 0
         self._address_shift = 0
@@ -107,18 +108,7 @@ class SdCard:
 
     def _start(self) -> None:
         self._spi.init(baudrate=_START_HZ)
-        self._select.value(1)
-        # A card wakes after 74 clock pulses.
-        self._spi.write(b"\xff" * 10)
-        if self._identity:
-            # A reset could spoil a write that the card is still busy with.
-            self._select.value(0)
-            self._await_release()
-        for _ in range(_RESET_TRIES):
-            if self._command(_GO_IDLE, 0, 0x95) == _IDLE:
-                break
-        else:
-            raise OSError(ENODEV)
+        self._reset()
         # Cards from before version 2 of the standard do not know this command.
         modern = not self._command(_SEND_IF_COND, _VOLTAGE_CHECK, 0x87) & _ILLEGAL_COMMAND
         if modern and self._spi.read(4, _RELEASED)[2:] != _VOLTAGE_CHECK.to_bytes(2, "big"):
@@ -146,6 +136,25 @@ class SdCard:
         self._sectors = _count_sectors(int.from_bytes(register, "big"))
         self._address_shift = 0 if by_sector else 9
 
+    def _reset(self) -> None:
+        self._select.value(1)
+        # A card wakes after 74 clock pulses.
+        self._spi.write(b"\xff" * 10)
+        for _ in range(_RESET_TRIES):
+            if self._identity:
+                # A reset could spoil a write that the card is still busy with.
+                self._select.value(0)
+                self._await_release()
+            answer = self._command(_GO_IDLE, 0, 0x95)
+            owed, self._owes_packet = self._owes_packet, False
+            if answer == _IDLE:
+                return
+            if owed and answer == _RELEASED:
+                # Ctrl-C came between a write command and its data, which the card still awaits.
+                self._spi.write(self._packet)
+                self._next_byte()
+        raise OSError(ENODEV)
+
     def _read(self, command: int, address: int, part: memoryview) -> None:
         self._require(command, address)
         began = time.ticks_ms()
@@ -158,9 +167,11 @@ class SdCard:
 
     def _write(self, address: int, part: memoryview) -> None:
         self._payload[:] = part
+        self._owes_packet = True
         self._require(_WRITE_BLOCK, address)
         self._next_byte()
         self._spi.write(self._packet)
+        self._owes_packet = False
         if self._next_byte() & 0x1F != _DATA_ACCEPTED:
             raise OSError(EIO)
         self._await_release()
