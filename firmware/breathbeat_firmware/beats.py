@@ -1,41 +1,55 @@
-"""The streaming R-peak detector."""
+"""The streaming R-peak detector. It uses no floats and allocates nothing once it is built."""
 
-from breathbeat_protocol.units import BEAT_NORMAL, LEADS_OFF, NO_HEARTBEAT, SUBTICKS, TICK_MASK
+from array import array
 
-from breathbeat_firmware.ecg_filter import SMOOTH_DELAY, EcgFilter
+from breathbeat_firmware.beat_judge import BeatJudge
+from breathbeat_firmware.ecg_filter import DRAIN_BLOCKS, RING, EcgFilter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# The stages' clock is set back this often (33 s), so that they never meet a counter's wrap.
+_REWIND_TICKS = 8 * RING
 
 
 class BeatDetector:
-    def __init__(self, on_beat, tick=0):  # type: ignore[no-untyped-def]
-        self._on_beat = on_beat
-        self._filter = EcgFilter(self._candidate, tick)  # type: ignore[no-untyped-call]
-        self._start = self._last = tick
-        self._level = self._flags = 0
+    """Calls `on_beat(tick, subtick, kind)` for each R peak, in order and free of filter delay.
 
-    def push(self, block, leads_off):  # type: ignore[no-untyped-def]
+    `tick` is the time of the first sample. A beat is reported within 0.5 s, unless it is found
+    by search-back or in the 2.5 s that it takes to learn a new signal.
+    """
+
+    def __init__(self, on_beat: "Callable[[int, int, int], None]", tick: int = 0) -> None:
+        smooth = array("H", bytes(2 * RING))
+        self._judge = BeatJudge(on_beat, tick, smooth, RING - 1)
+        self._filter = EcgFilter(self._judge.offer, smooth)
+        self._leads_off = False
+
+    def push(self, block: "array[int]", leads_off: bool) -> None:
+        """Take the next BLOCK samples. While the leads are off their values are ignored."""
         if leads_off:
-            self._flags |= LEADS_OFF
-        self._filter.push(block)  # type: ignore[no-untyped-call]
+            self._leads_off = True
+            self._filter.skip()
+        else:
+            self._filter.push(block)
+        self._judge.advance(self._filter.clock)
+        if self._filter.clock >= RING + _REWIND_TICKS:
+            self._filter.rewind_clock(_REWIND_TICKS)
+            self._judge.rewind_clock(_REWIND_TICKS)
 
     def quality(self) -> int:
-        flags, self._flags = self._flags, 0
-        if (self._filter.tick - self._last) & TICK_MASK > 1500:
-            self._level //= 2
-            return flags or NO_HEARTBEAT
+        """Return the ECG flags of the last second. Call this after every 20th block."""
+        totals = self._filter
+        flags = self._judge.quality(
+            totals.clock, self._leads_off, totals.railed_steps, totals.hum, totals.activity
+        )
+        totals.clear_totals()
+        self._leads_off = False
         return flags
 
     def flush(self) -> None:
-        """Report what is still undecided."""
-
-    def _candidate(self, at: int, height: int) -> None:
-        if self._flags or (self._filter.tick - self._start) & TICK_MASK < 120:
-            return
-        if height * 5 < self._level * 2 or (at - self._last) & TICK_MASK < 110:
-            return
-        self._level += (height - self._level) // (4 if self._level else 1)
-        s = self._filter.smooth
-        peak = max(range(at - 20, at + 20), key=lambda t: s[t & 2047])
-        a, b, c = s[(peak - 1) & 2047], s[peak & 2047], s[(peak + 1) & 2047]
-        fine = min(max(SUBTICKS * (c - a) // max(2 * (2 * b - a - c), 1), -8), 8)
-        self._last = at
-        self._on_beat((peak - SMOOTH_DELAY + (fine >> 4)) & TICK_MASK, fine & 15, BEAT_NORMAL)
+        """Report the beats that are still undecided. Nothing may be pushed after this."""
+        for _ in range(DRAIN_BLOCKS):
+            self._filter.hold()
+        self._judge.finish(self._filter.clock)

@@ -6,6 +6,7 @@ import numpy as np
 
 from breathbeat.detection.beats import detect_beats
 from breathbeat.detection.breaths import detect_breaths
+from breathbeat.detection.ecg import ecg_counts
 from breathbeat.detection.events import LEADS_OFF, beat_labels, quality_spans, quality_warnings
 from breathbeat.errors import BreathbeatError
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Channel, Floats, Recording, Signals
@@ -68,13 +69,12 @@ def _with_detected_beats(recording: Recording, ecg: Channel) -> Recording:
         )
     if ecg.rate_hz < _EXACT_ECG_RATE_HZ:
         warnings.append(f"{sampled}. Below 100 Hz, beat times are coarse, which adds to RMSSD.")
-    beats = detect_beats(ecg)
+    beats = detect_beats(ecg_counts(ecg))
     spans = quality_spans(np.arange(len(beats.quality), dtype=float), beats.quality)
-    inside = beats.times_s < ecg.duration_s
     return replace(
         recording,
-        beats_s=beats.times_s[inside],
-        beat_labels=beat_labels(beats.kinds[inside]),
+        beats_s=beats.times_s,
+        beat_labels=beat_labels(beats.kinds),
         unusable=(
             *recording.unusable,
             # A file's missing samples are played to the detector as leads off.

@@ -40,10 +40,10 @@ class _Scale:
 def ecg_counts(channel: Channel) -> Iterator[NDArray[np.int32]]:
     """Yield the channel at the board's rate and in its range, with MISSING for missing samples.
 
-    Every chunk is whole blocks: the last value is held to fill the last one.
+    Every chunk is whole blocks, so up to 50 ms at the end are left out.
     """
     read = partial(_read_counts, channel, _choose_scale(channel))
-    ticks = BLOCK * math.ceil(channel.duration_s * SAMPLE_RATE_HZ / BLOCK - 1e-6)
+    ticks = BLOCK * math.floor(channel.duration_s * SAMPLE_RATE_HZ / BLOCK + 1e-6)
     affordable = BLOCK * math.ceil(_CHUNK_SAMPLES_MAX * SAMPLE_RATE_HZ / channel.rate_hz / BLOCK)
     chunk = min(_CHUNK_TICKS, affordable)
     for start in range(0, ticks, chunk):

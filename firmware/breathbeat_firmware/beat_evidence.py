@@ -1,0 +1,199 @@
+"""What the beats so far lead one to expect, and how well a candidate fits.
+
+Evidence is in points. A candidate above 0 is a beat, and 100 points is what twice the height
+is worth. Three things count: its height over the noise, its shape, and whether it comes early.
+The weights were fitted to the public recordings that docs/detectors.md names.
+"""
+
+from breathbeat_protocol.units import (
+    BEAT_CLIPPED,
+    BEAT_NOISY,
+    BEAT_NORMAL,
+    BEAT_ODD_SHAPE,
+    SAMPLE_RATE_HZ,
+    SUBTICKS,
+)
+
+from breathbeat_firmware.beat_shapes import FAR, SAME_SHAPE, UNLIKE, Complex, Repertoire, Shape
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+# A height earns nothing until it passes these percentages of the usual beat plus the noise.
+_BAR_OF_BEAT = 23
+_BAR_OF_NOISE = 75
+_HEIGHT_MOST = 145
+# Points for each unit of distance nearer than UNLIKE to a familiar shape.
+_LIKENESS = 7
+_WRONG_SIZE_MOST = 115
+# A strange shape costs this, and as much more as the noise is high.
+_STRANGE = 25
+_STRANGE_IN_NOISE = 70
+# Points for being early or late by a whole interval, and the most that either costs.
+_EARLY = 220
+_EARLY_MOST = 130
+_LATE = 160
+_LATE_MOST = 65
+
+# The T wave comes within half an interval and 450 ms, and is under a quarter of its beat's
+# height even when it is as tall, because it is blunt.
+_T_WAVE_TICKS = 225
+_LONGEST_RR = 5 * SAMPLE_RATE_HZ // 2
+_FIRST_RR = 4 * SAMPLE_RATE_HZ // 5
+# The mean interval is kept in fractions of a tick, so that it can move slowly.
+_RR_SHIFT = 6
+_FIRST_INTERVALS = 3
+
+# Noise, in percent of a beat's height: below the first the rhythm is believed at once, below
+# the second new shapes are learnt, and above the third a second of signal is of no use.
+_CLEAN = 16
+_QUIET = 45
+_HOPELESS = 70
+# A beat is trusted while its distance from the usual shape, plus half its noise, is below this.
+_DOUBT_MOST = 45
+
+
+def _doublings(value: int, reference: int) -> int:
+    """Approximate 100 log2(value / reference), for ratios from a quarter to four."""
+    return 300 * (value - reference) // (value + reference)
+
+
+class Candidate(Complex):
+    """A complex, with what `Evidence.weigh` made of it."""
+
+    def __init__(self, smooth: "Sequence[int]", mask: int) -> None:
+        super().__init__(smooth, mask)
+        self.points = self.at = self.distance = 0
+        self.shape: Shape | None = None
+
+    def rewind_clock(self, ticks: int) -> None:
+        Complex.rewind_clock(self, ticks)
+        self.at -= ticks
+
+
+class Evidence:
+    def __init__(self) -> None:
+        self.shapes = Repertoire()
+        # The time of the last beat, the time at which the next is due, and the mean interval.
+        self.last = self.due = self.rr = 0
+        self.beats = 0
+        # The tallest candidate that was turned down since the last T wave.
+        self.rival = 0
+        self.noise = 0
+        self._recent_noise = 0
+        self._fine_rr = self._fine_spread = 0
+        self._t_wave_until = self._t_wave_bar = 0
+
+    def restart(self, model: Candidate, start: int) -> None:
+        """Expect beats like `model` from `start`, which may lie just after an unseen beat."""
+        self.shapes.restart(model.lobe(model.upward), model.height)
+        self.last = self.due = start - _LONGEST_RR
+        self.rr, self.beats = _FIRST_RR, 0
+        self._fine_rr = _FIRST_RR << _RR_SHIFT
+        self._fine_spread = self._fine_rr // 10
+        self.noise = self._recent_noise = model.height >> 3
+        self.rival = 0
+        self._t_wave_until, self._t_wave_bar = start + _T_WAVE_TICKS, model.height >> 1
+
+    def weigh(self, candidate: Candidate) -> None:
+        bar = (_BAR_OF_BEAT * self.shapes.usual.height + _BAR_OF_NOISE * self.noise) // 100
+        points = self._weigh_shape(candidate)
+        if candidate.at < self._t_wave_until:
+            bar = max(bar, self._t_wave_bar)
+        points += min(_doublings(candidate.height, bar), _HEIGHT_MOST)
+        early = self.rr - (self._fine_spread >> _RR_SHIFT) - (candidate.at - self.last)
+        if early > 0:
+            points -= min(_EARLY * early // self.rr, _EARLY_MOST)
+        candidate.points = points
+
+    def lateness_cost(self, candidate: Candidate) -> int:
+        return min(_LATE * max(candidate.at - self.due, 0) // self.rr, _LATE_MOST)
+
+    def turn_down(self, at: int, height: int) -> None:
+        if height > self.rival and at >= self._t_wave_until:
+            self.rival = height
+
+    def hopeless(self) -> bool:
+        return 100 * self._recent_noise > _HOPELESS * self.shapes.usual.height
+
+    def kind(self, beat: Candidate) -> int:
+        """Say what a beat is, once it has been accepted."""
+        noise = 100 * self._recent_noise // beat.height
+        if beat.distance + noise // 2 >= _DOUBT_MOST or beat.distance >= UNLIKE:
+            return BEAT_ODD_SHAPE if noise < _QUIET and beat.distance >= UNLIKE else BEAT_NOISY
+        return BEAT_CLIPPED if beat.railed(beat.at) else BEAT_NORMAL
+
+    def accept(self, beat: Candidate) -> int:
+        """Learn from a beat, and return the time of its peak in subticks."""
+        usual, rr = self.shapes.usual, beat.at - self.last
+        rival, self.rival = min(self.rival, 2 * usual.height), 0
+        # Noise comes in bursts: it is believed sooner than it is forgotten.
+        self.noise += (rival - self.noise) * (6 if rival > self.noise else 1) >> 4
+        self._recent_noise += (rival - self._recent_noise) >> 1
+        # A beat like the usual one is timed at the same turn, even if another is a little sharper.
+        lobe = beat.lobe(usual.upward) if beat.distance < UNLIKE else None
+        self._learn_shape(beat, 8 * rr > 7 * self.rr)
+        if rr < _LONGEST_RR:
+            self._learn_rhythm(rr)
+        self.last, self.due = beat.at, beat.at + self.rr
+        if beat.shape and beat.shape is not self.shapes.usual:
+            # An early ectopic beat is followed by a pause that makes up for it.
+            self.due += max(self.rr - rr, 0)
+        self._t_wave_until = beat.at + min(self.rr >> 1, _T_WAVE_TICKS)
+        self._t_wave_bar = beat.height >> 2
+        self.beats = min(self.beats + 1, _FIRST_INTERVALS + 1)
+        return beat.centre * SUBTICKS + beat.peak_subticks(lobe)
+
+    def rewind_clock(self, ticks: int) -> None:
+        self.last -= ticks
+        self.due -= ticks
+        self._t_wave_until -= ticks
+
+    def _weigh_shape(self, candidate: Candidate) -> int:
+        """Find the candidate's shape and the time of its main turn, and return their points."""
+        usual = self.shapes.usual
+        lobe = candidate.lobe(usual.upward)
+        candidate.distance = distance = usual.distance(lobe)
+        candidate.shape, candidate.at = usual, lobe.at
+        strange = _STRANGE + min(_STRANGE_IN_NOISE * self.noise // usual.height, _STRANGE_IN_NOISE)
+        points = max(self._likeness(candidate, usual, distance), -strange)
+        if distance < SAME_SHAPE:
+            return points
+        candidate.shape, nearest = None, SAME_SHAPE
+        if distance >= UNLIKE:
+            candidate.at = candidate.lobe(candidate.upward).at
+        for shape in self.shapes.others:
+            lobe = candidate.lobe(shape.upward)
+            distance = shape.distance(lobe) if shape.height else FAR
+            if distance < nearest:
+                candidate.shape, candidate.at, nearest = shape, lobe.at, distance
+            if shape.familiar():
+                points = max(points, self._likeness(candidate, shape, distance))
+        return points
+
+    def _likeness(self, candidate: Candidate, shape: Shape, distance: int) -> int:
+        wrong_size = abs(_doublings(candidate.height, shape.height)) * 3 >> 2
+        return _LIKENESS * (UNLIKE - distance) - min(wrong_size, _WRONG_SIZE_MOST)
+
+    def _learn_shape(self, beat: Candidate, timely: bool) -> None:
+        shape, quiet = beat.shape, 100 * self.noise < _QUIET * beat.height
+        if shape is None:
+            if quiet:
+                self.shapes.add(beat.lobe(beat.upward), beat.height)
+        elif quiet or shape is self.shapes.usual:
+            shape.absorb(beat.lobe(shape.upward), beat.height)
+            if quiet:
+                self.shapes.count(shape, timely)
+
+    def _learn_rhythm(self, rr: int) -> None:
+        error = (rr << _RR_SHIFT) - self._fine_rr
+        if self.beats <= _FIRST_INTERVALS:
+            self._fine_rr += error // max(self.beats, 1)
+        else:
+            # In noise the rhythm is held: false beats would shorten it, and so let in more.
+            shift = 3 if 100 * self.noise < _CLEAN * self.shapes.usual.height else 6
+            error = min(max(error, -self._fine_rr >> 1), self._fine_rr >> 1)
+            self._fine_rr += error >> shift
+            self._fine_spread += (abs(error) - self._fine_spread) >> (shift + 1)
+        self.rr = self._fine_rr >> _RR_SHIFT
