@@ -37,6 +37,8 @@ _IDLE_RUN = 24
 _LONGEST_PERIOD = 15 * SECOND
 # The smooth trace blurs breaths that are quicker than this.
 _QUICK_PERIOD = 2 * SECOND
+# Longer than this, an inspiration ends in a held breath. Longer than the others, the belt is off.
+_LONGEST_RISE = 8 * SECOND
 _LONGEST_PHASE = 12 * SECOND
 _LONGEST_HOLD = 40 * SECOND
 # Three codes of a 12-bit converter.
@@ -106,8 +108,8 @@ class Phases:
             self._refresh(block)
         elif back > self._least:
             threshold = self._threshold(block, roughness)
-            if back > threshold and self._is_brisk(block, back):
-                self._change(block, threshold, roughness)
+            if back > threshold and self._is_breath(block, back):
+                self._change(block, max(threshold, min(back, self._depth.recent >> 2)), roughness)
         if block >= self._due_block:
             self._wait(block, roughness)
         return self._off
@@ -144,33 +146,40 @@ class Phases:
         self._run_value, self._run_block = self._value, block
         self._rising = not self._rising
 
+    def _patient(self, swing: int) -> int:
+        return swing * self._patience // _FULL_PATIENCE
+
     def _set_least(self) -> None:
-        share = (self._depth.recent >> 2) * self._patience // _FULL_PATIENCE
+        share = self._patient(self._depth.recent >> 2)
         self._least = max(share, self._depth.usual >> 5, _SMALLEST_SWING)
 
     def _threshold(self, block: int, roughness: int) -> int:
-        depth = self._depth
-        # Quick breaths look like ripple, so ripple may ask for half of a breath at the most.
-        most = depth.recent >> 1
+        depth, least = self._depth, self._least
+        # Quick breaths look like ripple, so there is a limit to what ripple may ask for.
+        most = max(self._patient(depth.recent >> 1), depth.recent // 7)
         if block - self._changed_block > _LONGEST_HOLD:
-            most = min(most, depth.usual >> 1) >> 2
-        ripple = min(self._ripple * _RIPPLE_QUARTERS >> 2, most)
-        threshold = max(self._least, ripple, roughness * _NOISE_QUARTERS >> 2)
-        if self._sign > 0:
-            # A deep breath has larger wobbles on its top.
+            most = min(depth.recent, depth.usual) >> 3
+        elif self._sign > 0:
+            # A deep breath wobbles more on its top, and a belt creeps while a breath is held.
             rise = self._best - self._turn
+            least = max(least, min(rise, depth.recent) >> 3)
             if depth.count:
                 rise = min(rise, 4 * depth.recent)
-            threshold = max(threshold, (rise >> 2) * self._patience // _FULL_PATIENCE)
-        return threshold
+            least = max(least, self._patient(rise >> 2))
+        ripple = min(self._ripple * _RIPPLE_QUARTERS >> 2, most)
+        return max(least, ripple, roughness * _NOISE_QUARTERS >> 2)
 
-    def _is_brisk(self, block: int, back: int) -> bool:
-        before = self._smooth[max(block - _BRISK, 0) & self._mask]
-        return (
-            block - self._best_block <= _BRISK
-            or 2 * self._sign * (before - self._value) > back
-            or 2 * back > self._depth.recent
-        )
+    def _is_breath(self, block: int, back: int) -> bool:
+        """Tell whether a movement that has passed the threshold can be reported now."""
+        smooth, mask, sign, value = self._smooth, self._mask, self._sign, self._value
+        if 4 * back < self._depth.recent and block >= 2 * STEP:
+            # While it still gathers speed, waiting gives more of it to time the onset by.
+            speeding = smooth[(block - 2 * STEP) & mask] - 2 * smooth[(block - STEP) & mask] + value
+            if sign * speeding < 0:
+                return False
+        if block - self._best_block <= _BRISK or 2 * back > self._depth.recent:
+            return True
+        return 2 * sign * (smooth[(block - _BRISK) & mask] - value) > back
 
     def _refresh(self, block: int) -> None:
         self._best, self._best_block = self._value, block
@@ -210,23 +219,31 @@ class Phases:
     def _change(self, block: int, threshold: int, roughness: int) -> None:
         sign, at, depth = self._sign, self._best_block, self._depth
         swing = sign * (self._best - self._turn)
-        clean = 32 * self._ripple + 8 * roughness < depth.recent
+        clean = 4 * self._ripple + roughness < depth.recent >> 3
         turn = self._sharp_turn if clean or self._period < _QUICK_PERIOD else self._smooth_turn
         turn.look(sign, self._turn_block, at, block)
         if sign > 0:
             self._rise = max(swing, 0)
-            margin = (min(self._rise, depth.recent) >> 3) + 2 * self._ripple
-            self._report(EXPIRATION, turn.middle(min(margin, threshold), threshold))
+            if block - self._changed_block > _LONGEST_RISE:
+                self._report(EXPIRATION, turn.departure(threshold))
+            else:
+                margin = (min(self._rise, depth.recent) >> 3) + 2 * self._ripple
+                pure = self._ripple + roughness < depth.recent >> 6
+                self._report(EXPIRATION, turn.middle(min(margin, threshold), threshold, pure))
             period = min(at - self._top_block, 2 * self._period, _LONGEST_PERIOD)
             self._period += (period - self._period) >> 2
             self._top_block = at
         else:
             if at or self._first_rise_is_whole(block, threshold):
                 self._report(INSPIRATION, turn.departure(threshold))
-            if self._rise and swing > 0:
-                # Drift and jolts enlarge only one side of a breath.
-                depth.add(min(self._rise, swing), at)
             self._patience = _FULL_PATIENCE
+            # Drift and jolts enlarge only one side of a breath.
+            size = min(self._rise, swing)
+            if size > 0:
+                depth.add(size, at)
+                # After a shallow breath, expect another, long before the median does.
+                expected = 3 * size * (_FULL_PATIENCE // 4) // depth.recent * 2
+                self._patience = min(expected, _FULL_PATIENCE)
         self._turn, self._turn_block, self._changed_block = self._best, at, block
         self._sign, self._best, self._best_block = -sign, self._value, block
         self._due_block = block + (self._period * 3 >> 2)

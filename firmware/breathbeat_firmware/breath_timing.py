@@ -12,17 +12,22 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 # How many blocks before a turn are looked at.
-REACH = 60
+REACH = 80
 # The caller knows the turn to within this many blocks.
 _NEAR = 3
-# A top that stays level for this long past its middle is a held breath.
-_HELD_TICKS = 750
+# A top that stays level for this long is a held breath.
+_HELD_TICKS = 1600
+# A shorter hold shows as a broad top whose fall starts this long after its middle.
+_BROAD_TICKS = 900
+_PAUSE_TICKS = 100
 # The middle of a lopsided top is kept this near to its highest point.
 _CREST_TICKS = 150
 # Of the way to a quarter of its swing, a cosine has 47/64 left when half of the time has passed.
 _HALF_TIME_64THS = 47
 # How many blocks before its extreme a movement can have begun.
 _EARLIEST = 2
+# Averaging rounds off the start of a movement, which makes it seem this much earlier.
+_BLUR_TICKS = 3
 
 
 class Turn:
@@ -49,24 +54,31 @@ class Turn:
         self._sign, self._block, self._extreme, self._level = sign, block, extreme, level
         self._first, self._last = first, last
 
-    def middle(self, margin: int, height: int) -> int:
-        """Return the middle of the part within `margin` of the top, or the end of a held breath."""
+    def middle(self, margin: int, height: int, pure: bool) -> int:
+        """Return the middle of the part within `margin` of the top, or the end of a held breath.
+
+        On a `pure` trace, with next to no ripple or noise, a short hold can be told as well.
+        """
         top = self._level
         outer = self._crossing(self._first, 1, top - margin)
         inner = self._crossing(self._outside, 1, top - (margin >> 2))
         left = self._outside
         end = self._crossing(self._last, -1, top - margin)
         middle = (inner + self._crossing(self._outside, -1, top - (margin >> 2))) >> 1
-        if end - middle > _HELD_TICKS:
+        right = self._outside
+        if end - outer > _BROAD_TICKS:
             leaving = self.departure(height)
-            if leaving - middle > _HELD_TICKS:
+            if leaving - outer > _HELD_TICKS:
+                return leaving
+            if pure and leaving - middle > _PAUSE_TICKS and not self._is_cut_off():
                 return leaving
         # The middle leans toward the slower slope, and twice as far at the outer level.
-        middle -= min(max(((outer + end) >> 1) - middle, -BLOCK), BLOCK)
+        most = (end - outer) >> 4
+        middle -= min(max(((outer + end) >> 1) - middle, -most), most)
         if abs(middle - (self._extreme - self._block) * BLOCK) <= _CREST_TICKS:
             return middle
         top -= margin >> 8
-        crest = (self._crossing(self._outside, -1, top) + self._crossing(left, 1, top)) >> 1
+        crest = (self._crossing(left, 1, top) + self._crossing(right, -1, top)) >> 1
         return min(max(middle, crest - _CREST_TICKS), crest + _CREST_TICKS)
 
     def departure(self, height: int) -> int:
@@ -74,15 +86,15 @@ class Turn:
         level = self._level - height
         gone = self._crossing(self._last, -1, level)
         outside = self._outside
-        start = 2 * self._half_time(outside, level, height) - gone
-        # The extreme may be a trough of the ripple, or the far end of a drifting pause. The level
-        # at the first estimate is a fairer one to measure from.
+        # The extreme may be a trough of the ripple, or the far end of a drifting pause. A fairer
+        # level to measure from is found roughly: the second half of the way takes 4/13 of the time.
+        start = gone - ((gone - self._crossing(outside, -1, level + (height >> 1))) * 13 >> 2)
         index = self._block + (start + BLOCK // 2) // BLOCK
         if index > self._extreme:
             height = max(self._sign * self._trace[index & self._mask] - level, height >> 1)
-            start = 2 * self._half_time(outside, level, height) - gone
+        start = 2 * self._half_time(outside, level, height) - gone
         # A corner is sharper than a parabola, and the estimate would fall before it.
-        return max(start, (self._extreme - self._block - _EARLIEST) * BLOCK)
+        return max(start + _BLUR_TICKS, (self._extreme - self._block - _EARLIEST) * BLOCK)
 
     def starts_from_rest(self, height: int) -> bool:
         """Tell whether a movement from the turn's block starts gently, and not at full speed."""
@@ -90,6 +102,10 @@ class Turn:
         gone = self._crossing(self._last, -1, level)
         # At an even speed, the inner level would be reached in a quarter of the time.
         return 5 * self._half_time(self._outside, level, height) >= 2 * gone
+
+    def _is_cut_off(self) -> bool:
+        trace, mask, extreme = self._trace, self._mask, self._extreme
+        return trace[(extreme - 1) & mask] == trace[(extreme - 2) & mask] == self._level
 
     def _half_time(self, index: int, level: int, height: int) -> int:
         return self._crossing(index, -1, level + (height * _HALF_TIME_64THS >> 6))

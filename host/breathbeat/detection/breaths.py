@@ -18,8 +18,10 @@ from breathbeat_protocol.units import (
     TICK_MASK,
 )
 
-# A trace that spends this share of its time at its very highest value has been cut off there.
+# A trace that spends this share of its time at its very highest value, in this many separate
+# stays, has been cut off there.
 _CLIPPED_SHARE = 0.03
+_CLIPPED_TOPS = 5
 
 
 class BreathEvents(NamedTuple):
@@ -109,8 +111,9 @@ def _missing_spans(missing: Bools) -> tuple[Span, ...]:
 def _clipping_warnings(volumes: NDArray[np.int32]) -> tuple[str, ...]:
     at_top = volumes == volumes.max(initial=0)
     # Quick breaths at a steady pace can touch one value again and again, but do not stay there.
-    stays = np.count_nonzero(at_top[2:] & at_top[1:-1] & at_top[:-2])
-    if at_top.all() or stays <= _CLIPPED_SHARE * len(volumes):
+    stays = at_top[2:] & at_top[1:-1] & at_top[:-2]
+    tops = np.count_nonzero(stays[1:] & ~stays[:-1])
+    if tops < _CLIPPED_TOPS or stays.mean() < _CLIPPED_SHARE:
         return ()
     return (
         f"The respiration trace is cut off at its top for {at_top.mean():.0%} of the time, so "
