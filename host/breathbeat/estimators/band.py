@@ -13,9 +13,13 @@ _MOST_TIME_OUTSIDE = 0.25
 
 
 def judge_band(
-    recording: Recording, low_hz: float, high_hz: float
+    recording: Recording, band_hz: tuple[float, float], clear_hz: tuple[float, float]
 ) -> tuple[str | None, tuple[str, ...]]:
-    """Return the reason why power in this band is not RSA, if there is one, and any warnings."""
+    """Return the reason why power in this band is not RSA, if there is one, and any warnings.
+
+    Outside `clear_hz`, the edges of the band already cut off much of the power.
+    """
+    low_hz, high_hz = band_hz
     try:
         breath = respiration(recording)
     except Unsupported:
@@ -34,5 +38,10 @@ def judge_band(
         return None, (
             f"Breathing is outside the band of {60 * low_hz:.3g} to {60 * high_hz:.3g} a minute "
             f"for {share:.0%} of the time, so part of the RSA is missed.",
+        )
+    if not clear_hz[0] <= 1 / breath.period_s <= clear_hz[1]:
+        return None, (
+            f"Breathing at {60 / breath.period_s:.1f} a minute is at the edge of the band, "
+            "so part of the RSA is missed.",
         )
     return None, ()

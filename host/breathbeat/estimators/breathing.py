@@ -6,7 +6,7 @@ import numpy as np
 
 from breathbeat.estimators.respiration import Respiration, respiration
 from breathbeat.estimators.results import Estimate, Unsupported, output
-from breathbeat.estimators.spectra import fast_length
+from breathbeat.estimators.spectra import fast_length, vertex
 from breathbeat.recording import Recording
 
 _LONGEST_BREATH_S = 30.0
@@ -60,7 +60,6 @@ def _autocorrelation_rate_per_min(breath: Respiration) -> float | None:
     if len(crossings) < 3:
         return None
     peak = crossings[1] + likeness[crossings[1] : crossings[2]].argmax()
-    before, at, after = likeness[peak - 1 : peak + 2]
-    if at < _LEAST_AUTOCORRELATION * likeness[0]:
+    if likeness[peak] < _LEAST_AUTOCORRELATION * likeness[0]:
         return None
-    return float(60 * rate_hz / (peak + (before - after) / (2 * (before - 2 * at + after))))
+    return float(60 * rate_hz / (peak + vertex(*likeness[peak - 1 : peak + 2])))

@@ -9,6 +9,7 @@ from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.lag import LagSearch, standardise, surrogate_correlations, volume_lag
 from breathbeat.estimators.results import Estimate, method, no_curve, output
 from breathbeat.estimators.settings import Settings
+from breathbeat.estimators.spectra import vertex
 from breathbeat.estimators.surrogates import noise_floor, p_value
 from breathbeat.recording import Floats, Recording
 
@@ -117,12 +118,9 @@ def _lag_margin_ms(search: LagSearch, settings: Settings) -> float:
     centre = weights @ means
     covariance = (weights * rate) @ means - (weights @ rate)[:, None] * centre
     curves = covariance / np.sqrt(np.maximum(weights @ means**2 - centre**2, 1e-30))
-    # A parabola through each curve's three highest points places its peak between the shifts.
     peak = 1 + curves[:, 1:-1].argmax(axis=1)
-    before, at, after = (curves[np.arange(len(curves)), peak + step] for step in (-1, 0, 1))
-    place = peak + np.clip(
-        (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-30), -3, 3
-    )
+    around = (curves[np.arange(len(curves)), peak + step] for step in (-1, 0, 1))
+    place = peak + np.clip(vertex(*around), -3, 3)
     # The two ends of the search are one breath apart, and so are the same phase.
     turn_rad = 2 * np.pi * (place - search.correlations.argmax()) / (len(search.shifts_ms) - 1)
     margin_rad = min(bootstrap.margin(bootstrap.wrap(turn_rad)), math.pi)

@@ -12,6 +12,8 @@ from breathbeat.recording import Floats, Recording
 
 MINIMUM_S = 60.0
 BAND_HZ = (0.15, 0.40)
+# How far the spectrum spreads a steady rhythm to each side.
+_SMEAR_HZ = 0.01
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +34,9 @@ def high_frequency(recording: Recording, settings: Settings) -> HighFrequency:
     low_hz, high_hz = YOUNG_BAND_HZ if settings.young else BAND_HZ
     spectrum = heart_spectrum(recording)
     power_ms2 = spectrum.power_ms2(low_hz, high_hz)
-    reason, warnings = judge_band(recording, low_hz, high_hz)
+    reason, warnings = judge_band(
+        recording, (low_hz, high_hz), (low_hz + _SMEAR_HZ, high_hz - _SMEAR_HZ)
+    )
     return HighFrequency(
         ln_ms2=math.log(max(power_ms2, 1e-12)),
         power_ms2=power_ms2,

@@ -1,6 +1,7 @@
 """The phase-averaged RSA pattern of Gilad, Swenne, Davrath and Akselrod (2005)."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.respiration import Respiration
 from breathbeat.estimators.results import Estimate, method, no_curve, output
 from breathbeat.estimators.settings import Settings
+from breathbeat.estimators.spectra import vertex
 from breathbeat.estimators.spline import Spline
 from breathbeat.estimators.surrogates import Surrogates, noise_floor, p_value, surrogates
 from breathbeat.estimators.tachogram import Tachogram
@@ -171,7 +173,9 @@ def _describe(cycles: Floats, kept: Bools, pattern: Floats) -> PhasePattern:
 
 
 def _peak_rad(pattern: Floats) -> float:
-    return float(pattern.argmax()) * _STEP_RAD
+    peak = int(pattern.argmax())
+    offset = vertex(*pattern.take([peak - 1, peak, peak + 1], mode="wrap"))
+    return float((peak + offset) % POINTS) * _STEP_RAD
 
 
 def _add_uncertainty(
@@ -179,13 +183,11 @@ def _add_uncertainty(
 ) -> PhasePattern:
     """Choosing cycles that look alike finds a pattern even in noise: the surrogates choose too."""
     parts = resample_cycles(noise.parts, times_s).astype(np.float32)
-    count = min(1 + len(noise.mixes) * times_s.size // _BATCH_VALUES, len(noise.mixes))
-    batches = np.array_split(noise.mixes.astype(np.float32), count)
-    patterns = [select_typical(np.tensordot(mixes, parts, 1))[0] for mixes in batches]
-    sizes_ms = np.ptp(np.concatenate(patterns), axis=1)
+    mixes = noise.mixes.astype(np.float32)
+    sizes_ms = _magnitudes(np.tensordot(some, parts, 1) for some in _batches(mixes, times_s.size))
     p = p_value(sizes_ms)
-    again = result.cycles_ms[bootstrap.resamples(len(times_s), settings)]
-    margin_ms = bootstrap.margin(np.ptp(select_typical(again)[0], axis=1))
+    picks = _batches(bootstrap.resamples(len(times_s), settings), times_s.size)
+    margin_ms = bootstrap.margin(_magnitudes(result.cycles_ms[some] for some in picks))
     # The choice of cycles inflates Avg80. Avg100 chooses nothing, so the interval spans both.
     both_ms = float(np.ptp(result.pattern_ms)), float(np.ptp(result.avg100_ms))
     low, high = bootstrap.size_interval(min(both_ms) - margin_ms, max(both_ms) + margin_ms, p)
@@ -196,3 +198,11 @@ def _add_uncertainty(
         magnitude_low_ms=low,
         magnitude_high_ms=high,
     )
+
+
+def _batches(rows: np.ndarray, values_per_row: int) -> list[np.ndarray]:
+    return np.array_split(rows, min(1 + len(rows) * values_per_row // _BATCH_VALUES, len(rows)))
+
+
+def _magnitudes(batches: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.ptp(select_typical(cycles)[0], axis=1) for cycles in batches])

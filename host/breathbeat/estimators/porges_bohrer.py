@@ -22,10 +22,12 @@ class _Variant(NamedTuple):
     rate_hz: float
     points: int
     band_hz: tuple[float, float]
+    # Where the two filters together take less than 0.5 from the logarithm.
+    clear_hz: tuple[float, float]
 
 
-_ADULT = _Variant(2.0, 21, (0.12, 0.40))
-_YOUNG = _Variant(5.0, 51, YOUNG_BAND_HZ)
+_ADULT = _Variant(2.0, 21, (0.12, 0.40), (0.15, 0.36))
+_YOUNG = _Variant(5.0, 51, YOUNG_BAND_HZ, (0.28, 0.91))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +63,7 @@ def porges_bohrer(recording: Recording, settings: Settings) -> PorgesBohrer:
         raise Unsupported("No 30 s of heartbeats is free of gaps. Check the electrodes.")
     filtered_ms = np.concatenate(epochs)
     ln_ms2 = np.log(np.maximum(filtered_ms.var(axis=1, ddof=1), 1e-12))
-    reason, warnings = judge_band(recording, *variant.band_hz)
+    reason, warnings = judge_band(recording, variant.band_hz, variant.clear_hz)
     return PorgesBohrer(
         ln_ms2=float(ln_ms2.mean()),
         epochs=len(ln_ms2),

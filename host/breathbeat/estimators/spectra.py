@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from breathbeat.recording import Bools, Floats
 
@@ -16,6 +16,12 @@ _LEAST_PRESENT = 0.6
 def fast_length(count: int) -> int:
     """Return an even length of at least `count` that the FFT handles quickly."""
     return min(odd << max(1, math.ceil(math.log2(count / odd))) for odd in (1, 3, 5, 9, 15))
+
+
+def vertex(before: ArrayLike, at: ArrayLike, after: ArrayLike) -> Floats:
+    """Return how many steps from the middle of three points the parabola through them peaks."""
+    rise, fall = np.subtract(at, before), np.subtract(at, after)
+    return np.asarray((rise - fall) / np.maximum(2 * (rise + fall), 1e-150))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,8 @@ NO_HEART = "There is no ECG channel. Record an ECG, or name its channel with --e
 SIGNIFICANCE = 0.05
 # A stage that was timed at two minutes may be cut a moment short.
 SLACK_S = 2.0
+# Nobody stays in one state for longer, and memory grows with the length.
+LONGEST_S = 12 * 3600
 FEWEST_INTERVALS = 20
 FEWEST_BREATHS = 7
 # At 2 the heart samples breathing too slowly to follow it; just above, sizes and phases blur.
@@ -54,6 +56,10 @@ def require_both(recording: Recording, minimum_s: float) -> tuple[Tachogram, Res
     """Return the intervals and the breathing, if the one can follow the other."""
     if recording.has_heart and recording.belt is None:
         raise Unsupported(NO_RESPIRATION)
+    if recording.duration_s > LONGEST_S:
+        raise Unsupported(
+            f"Too long for one estimate: the limit is {LONGEST_S / 3600:.0f} hours. Use epochs."
+        )
     heart = require_heart(recording, minimum_s)
     breath = respiration(recording)
     require_beats_per_breath(heart, breath)

@@ -26,7 +26,9 @@ def sinusoid(duration_s=300, **physiology):
 
 
 def with_beats(recording, beats_s):
-    return replace(recording, beats_s=beats_s, beat_labels=np.full(len(beats_s), NORMAL, LABEL_DTYPE))
+    return replace(
+        recording, beats_s=beats_s, beat_labels=np.full(len(beats_s), NORMAL, LABEL_DTYPE)
+    )
 
 
 def with_belt(recording, values):
@@ -95,3 +97,31 @@ def with_dropout(recording, start_s, length_s=20):
         expiration_s=recording.expiration_s[breaths],
         unusable=recording.unusable + spans,
     )
+
+
+def expected(heart_rate_bpm=66.0, breaths_per_min=13.0, rsa_ms=90.0, lag_ms=0.0, **_):
+    """Return what mathematics gives for a sinusoidal subject, by (estimator, output)."""
+    turn = 2 * np.pi * breaths_per_min / 60
+    mean_s, lag_s, amplitude_ms = 60 / heart_rate_bpm, lag_ms / 1000, rsa_ms / 2
+    half_beat = turn * mean_s / 2
+    # An interval closes half a beat after its midpoint. Expiration mirrors inspiration.
+    closing = np.linspace(0, np.pi, 2001) - turn * lag_s - half_beat
+    return {
+        ("phase_pattern", "magnitude_ms"): rsa_ms,
+        # Intervals are shortest a lag after expiration begins, and longest half a cycle later.
+        ("phase_pattern", "phase_max_rad"): np.pi + turn * lag_s,
+        # Rate swings by amplitude / mean ** 2, and differencing scales a sinusoid by 2 sin(...).
+        ("phase_regression", "amplitude_hz"): rsa_ms / 1000 / mean_s**2 * np.sin(half_beat),
+        # Rate climbs fastest in mid-inspiration. A change is read a beat later, less 25 ms.
+        ("phase_regression", "phase_rad"): np.pi / 2 + turn * (lag_s + mean_s - 0.025),
+        ("transfer", "gain_ms_per_unit"): rsa_ms / Physiology.tidal_l,
+        ("cca", "median_ms"): -rsa_ms * np.median(np.cos(closing)),
+        # The median of half a cycle of a sinusoid is at an eighth of the cycle.
+        ("cca", "aligned_median_ms"): rsa_ms * np.sin(np.pi / 4),
+        ("cross_correlation", "ctl_ms"): -lag_ms,
+        ("cross_correlation", "ctl_derivative_ms"): -lag_ms - 15_000 / breaths_per_min,
+        # The nearest beat misses each extreme by anything up to half a beat.
+        ("peak_valley", "rsa_ms"): rsa_ms * np.sin(half_beat) / half_beat,
+        ("porges_bohrer", "ln_ms2"): np.log(amplitude_ms**2 / 2),
+        ("high_frequency", "ln_ms2"): np.log(amplitude_ms**2 / 2),
+    }
