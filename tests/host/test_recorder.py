@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -59,6 +60,13 @@ def test_the_subject_follows_a_cue(path):
         r.run()
     peaks = read_bbeat(path).crop(59, 120).expiration_s
     assert peaks == pytest.approx(np.arange(64, 120, 10), abs=0.3)
+
+
+def test_a_repeated_start_is_not_taken_for_a_loss(path):
+    with VirtualBoard(Subject(), speed=20) as board, Recorder(board.url, path, duration_s=10) as r:
+        r._link.command("START", "RAW")  # As when a slow board is asked twice.
+        r.run()
+    assert read_bbeat(path).warnings == ()
 
 
 def test_damage_on_the_link_lets_no_false_event_through(tmp_path):
@@ -123,6 +131,18 @@ def test_a_restarted_board_goes_on_in_the_same_recording(path):
     assert np.sum(~recording.intervals.usable) == 1
     assert np.isnan(recording.belt.values).any()
     assert any("restarted 1 time" in warning for warning in recording.warnings)
+
+
+def test_a_pseudo_terminal_that_has_gone_ends_the_recording(path):
+    """Trying it again would type into whichever terminal gets its name next."""
+    with ExitStack() as power:
+        board = power.enter_context(VirtualBoard(Subject(), head_start_s=10))
+        with Recorder(board.url, path) as recorder:
+            recorder.start()
+            wait_for(lambda: recorder.elapsed_s > 10)
+            power.close()
+            wait_for(lambda: not recorder.running)
+    assert read_bbeat(path).warnings == ()
 
 
 def test_a_full_disk_is_reported_and_leaves_a_readable_file(path, monkeypatch):

@@ -51,3 +51,9 @@ def main() -> None:
     except BreathbeatError as error:
         tell(f"breathbeat: {error}")
         sys.exit(1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        tell(
+            f"breathbeat: {where}{error.strerror or error}. Check the name, its rights and the disk."
+        )
+        sys.exit(1)

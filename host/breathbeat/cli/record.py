@@ -44,7 +44,7 @@ def record(
             if recorder.link_up != was_up:
                 was_up = not was_up
                 if lost or not was_up:
-                    news = "The board is back." if was_up else "Lost the board. Trying again."
+                    news = "The board is back." if was_up else "Lost the board."
                     _inform(f"{clock(recorder.elapsed_s)}  {news}")
                 lost = not was_up
     _inform(f"Recorded {clock(recorder.elapsed_s)} to {path}.")

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 
 import serial
 from serial.tools import list_ports
@@ -38,6 +39,11 @@ def lasting_name(url: str) -> str:
             if os.path.realpath(path := os.path.join(folder, name)) == os.path.realpath(url):
                 return path
     return url
+
+
+def is_pseudo_terminal(url: str) -> bool:
+    """Such a port never comes back. Its name goes to the next terminal that anyone opens."""
+    return re.fullmatch(r"/dev/(pts/|ttys)\d+", url) is not None
 
 
 def open_port(url: str) -> serial.Serial:

@@ -10,7 +10,7 @@ from typing import Self
 
 from breathbeat.bbeat.notes import note_frame
 from breathbeat.device.link import HANDSHAKE_S, Link, LinkLostError, check_hello
-from breathbeat.device.ports import lasting_name
+from breathbeat.device.ports import is_pseudo_terminal, lasting_name
 from breathbeat.device.sink import Sink, check_new
 from breathbeat.errors import BreathbeatError
 from breathbeat.pace import Pace
@@ -152,6 +152,8 @@ class Recorder:
             self._link.close()
         self._link, self._synced, self._asked_at = None, False, -math.inf
         self._sink.write(self._link_note(up=False))
+        if is_pseudo_terminal(self._url):
+            self._stopping.set()
 
     def _listen(self, link: Link) -> None:
         if not self._synced and time.monotonic() - self._asked_at > 1:
@@ -166,7 +168,7 @@ class Recorder:
         self._sink.write(b"".join(map(self._accept, arrived)))
         if quiet_s > _QUIET_S:
             self._sink.write(self._link_note(up=False))
-        if quiet_s > HANDSHAKE_S:
+        if quiet_s > HANDSHAKE_S and not is_pseudo_terminal(self._url):
             raise LinkLostError("The board has gone quiet.")
 
     def _accept(self, frame: Frame) -> bytes:
@@ -179,9 +181,8 @@ class Recorder:
             if not hello.get("streaming"):
                 self._synced = False
                 return self._link_note(up=False)
-            if self._synced:
-                return b""
-            notes = self._synchronise(hello.get("run"), frame.tick)
+            if not self._synced:
+                notes = self._synchronise(hello.get("run"), frame.tick)
         if not self._synced or frame.kind in (frames.REPLY, frames.NOTE):
             return b""
         place = self._place + ticks_between(self._tick, frame.tick)

@@ -6,7 +6,7 @@ from itertools import count, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from breathbeat.detection.breaths import belt_counts
+from breathbeat.detection.breaths import belt_counts, hold_missing
 from breathbeat.detection.ecg import ecg_counts
 from breathbeat.recording import Signals
 from breathbeat.virtual.subject import Subject
@@ -42,12 +42,5 @@ def playing(signals: Signals) -> Iterator[Block]:
         blocks = (block for chunk in ecg_counts(signals.ecg) for block in chunk.reshape(-1, BLOCK))
         ecg = (block if block.min() >= 0 else None for block in blocks)
     if signals.resp:
-        belt = _held(belt_counts(signals.resp).tolist())
+        belt = iter(hold_missing(belt_counts(signals.resp)).tolist())
     return zip(ecg, belt, strict=False)
-
-
-def _held(values: list[int]) -> Iterator[int]:
-    held = next((value for value in values if value >= 0), BELT_MAX // 2)
-    for value in values:
-        held = value if value >= 0 else held
-        yield held
