@@ -44,7 +44,6 @@ def flash_board(url: str, changes: Changes, report: Callable[[str], None]) -> st
         repl.load_helpers()
         settings = changes.applied_to(repl.read(SETTINGS), board)
         install(repl, files | {SETTINGS: encode_settings(settings)}, report)
-        repl.restart()
     _check_running(url)
     return (
         f"Firmware {VERSION} is installed, verified and running. Any logs were kept.\n"
@@ -88,6 +87,8 @@ def install(repl: Repl, files: dict[str, bytes], report: Callable[[str], None]) 
     # Old files go first, so that a board full of logs has room for the new ones.
     for path in stale + [path for path in modules if path in present]:
         repl.remove(path)
+    if stale:
+        report(f"Removed what is not part of this firmware: {', '.join(stale)}")
     for number, path in enumerate(modules, 1):
         report(f"{number:>2}/{len(modules)}  {path}")
         _write_verified(repl, path, files[path])

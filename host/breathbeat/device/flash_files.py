@@ -24,6 +24,7 @@ PACKAGES = {
 # Every file takes at least 4 KiB from the logs, so a board gets only its own drivers.
 _ESP32_ONLY = {"esp32", "timer_sampler"}
 _PICO_ONLY = {"pico", "dma_sampler"}
+_FIELDS = ("sensor", "invert", "pins")
 _SENSORS = ("belt", "flow")
 
 
@@ -42,7 +43,6 @@ class Changes:
             self.sensor or old.sensor,
             old.invert if self.invert is None else self.invert,
             old.pins | self.pins,
-            old.options,
         )
         try:
             resolve_pins(board, new.pins)
@@ -72,7 +72,8 @@ def parse_pins(assignments: list[str]) -> dict[str, int]:
 
 
 def encode_settings(settings: Settings) -> bytes:
-    return json.dumps({"format": stored.FORMAT, **vars(settings)}, indent=1).encode() + b"\n"
+    fields = {"format": stored.FORMAT} | {name: getattr(settings, name) for name in _FIELDS}
+    return json.dumps(fields, indent=1).encode() + b"\n"
 
 
 def describe_settings(settings: Settings, board: str) -> str:
@@ -125,13 +126,13 @@ def write_folder(folder: Path, changes: Changes) -> Settings:
 
 
 def _decode(content: bytes) -> Settings:
-    cure = "Add --defaults to replace them, and give the pins and the polarity again."
+    cure = "add --defaults to replace them, and give the pins and the polarity again."
     try:
         fields = json.loads(content)
         if fields["format"] > stored.FORMAT:
             raise BreathbeatError(
-                f"The settings in {stored.FILE} are from a newer breathbeat. Update this one. "
-                f"Or: {cure}"
+                f"The settings in {stored.FILE} are from a newer breathbeat. Update this one, "
+                f"or {cure}"
             )
         settings = Settings(**{key: fields[key] for key in fields if key != "format"})
         if (
@@ -142,7 +143,7 @@ def _decode(content: bytes) -> Settings:
             return settings
     except (ValueError, KeyError, TypeError):
         pass
-    raise BreathbeatError(f"The settings in {stored.FILE} are damaged. {cure}")
+    raise BreathbeatError(f"The settings in {stored.FILE} are damaged: {cure}")
 
 
 def _are_pins(pins: Any) -> bool:

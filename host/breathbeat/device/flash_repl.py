@@ -135,7 +135,7 @@ class Repl:
 
 @contextmanager
 def open_repl(url: str) -> Iterator[Repl]:
-    """Stop whatever the board is running and give its interpreter, freshly reset."""
+    """Stop the board's program, give its interpreter, and then start whatever it holds."""
     try:
         transport = SerialTransport(url, timeout=_READ_TIMEOUT_S)
     except (TransportError, ValueError) as error:
@@ -144,7 +144,13 @@ def open_repl(url: str) -> Iterator[Repl]:
         raise BreathbeatError(f"Cannot open {url}. Plug the board in again.") from error
     try:
         _interrupt(transport, url)
-        yield Repl(transport)
+        repl = Repl(transport)
+        try:
+            yield repl
+        except BreathbeatError:
+            repl.restart()
+            raise
+        repl.restart()
     except TransportExecError as error:
         raise BreathbeatError(
             f"The board on {url} reported a fault: {error.error_output.strip().splitlines()[-1]}. "

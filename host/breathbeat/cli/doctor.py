@@ -1,0 +1,39 @@
+"""`breathbeat doctor`."""
+
+import textwrap
+
+from breathbeat.cli.board_options import Port
+from breathbeat.cli.console import say, tell
+from breathbeat.errors import BreathbeatError
+
+_SAFETY = """\
+Wear the board only while this computer runs on its battery with nothing
+mains-powered attached, or through a rated USB isolator."""
+_COLUMNS = 79
+
+
+def doctor(port: Port = None) -> None:
+    """Check a board, its electrodes and its belt. Wear it; this takes half a minute."""
+    from breathbeat.device.doctor import examine
+    from breathbeat.device.ports import find_port
+
+    url = port or find_port()
+    failed = []
+    for finding in examine(url, lambda text: tell(f">> {text}")):
+        if finding.topic == "Port":
+            tell(_SAFETY)
+        head = f"{finding.verdict:<5}{finding.topic:<13}"
+        say(
+            textwrap.fill(
+                finding.text,
+                _COLUMNS,
+                initial_indent=head,
+                subsequent_indent=" " * len(head),
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
+        if finding.verdict == "FAIL":
+            failed.append(finding.topic.lower())
+    if failed:
+        raise BreathbeatError(f"Put these right before recording: {', '.join(failed)}.")
