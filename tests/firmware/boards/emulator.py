@@ -8,9 +8,12 @@ import tty
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 from littlefs import LittleFS, UserContext
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice
+
+from breathbeat.virtual.subject import Subject
 
 IMAGE = os.environ.get("BREATHBEAT_PICO_UF2", "")
 NO_IMAGE = "needs the RPI_PICO image from micropython.org: name its file in BREATHBEAT_PICO_UF2"
@@ -22,6 +25,8 @@ _FLASH_ADDRESS = 0x10000000
 # Left to itself, an idle core leaps to its next alarm, however far off that is.
 _STEP_NS = 2_000_000
 _PATIENCE_S = 120
+# Times real time. Much faster, and the board would take a host's pauses for its absence.
+_TOP_SPEED = 3
 
 
 class EmulatedPico:
@@ -46,6 +51,11 @@ class EmulatedPico:
     @property
     def seconds(self):
         return self._simulator.clock.nanos / 1e9
+
+    @property
+    def busy_s(self):
+        """How long the processor has been awake."""
+        return self.chip.core.cycles / self.chip.clk_sys
 
     def step(self):
         usb = self._device.cdc
@@ -108,7 +118,7 @@ class EmulatedPico:
 
     @contextmanager
     def on_port(self):
-        """Run in the background, no faster than real time, and give the name of a serial port."""
+        """Run in the background, and give the name of a serial port that reaches the board."""
         ours, theirs = os.openpty()
         tty.setraw(theirs)
         os.set_blocking(ours, False)
@@ -125,7 +135,7 @@ class EmulatedPico:
 
     def _serve(self, terminal, done):
         while not done.is_set():
-            due = time.monotonic() + _STEP_NS / 1e9
+            due = time.monotonic() + _STEP_NS / 1e9 / _TOP_SPEED
             self.step()
             if self.received:
                 with suppress(BlockingIOError):
@@ -156,3 +166,18 @@ class EmulatedPico:
 
 def has_image():
     return Path(IMAGE).is_file()
+
+
+def worn_for(duration_s):
+    """Return ADC inputs from the synthetic subject, and the true times of its beats."""
+    subject = Subject()
+    # The gain of 1100 into 3.3 V and 12 bits, at a rate far above the board's.
+    ecg = np.rint(1850 + 1365 * subject.ecg_mv(np.arange(0, duration_s, 1 / 4000))).astype(int)
+    belt = np.rint(2000 + 150 * subject.belt_l(np.arange(0, duration_s, 1 / 100))).astype(int)
+    signals = {0: (ecg.tolist(), 4000), 1: (belt.tolist(), 100)}
+
+    def analogue(channel, seconds):
+        values, rate_hz = signals.get(channel, ([0], 0))
+        return values[round(seconds * rate_hz) % len(values)]
+
+    return analogue, subject.truth(duration_s).beats_s
