@@ -109,6 +109,8 @@ def _overview(analysis: Analysis) -> Iterable[str]:
     yield labelled("Recording", ", ".join(filter(None, [source.get("file"), length])))
     if taken := [f"{words} {source[key]}" for key, words in _SOURCES.items() if key in source]:
         yield labelled("Channels", "; ".join(taken))
+    if edits := source.get("edits"):
+        yield labelled("Edits", f"{edits} from review are applied")
     for title, count, result, details in (
         ("Heart", heart.beats and f"{heart.beats} beats", heart, _HEART),
         ("Breathing", breathing.breaths and f"{breathing.breaths} breaths", breathing, _BREATHING),

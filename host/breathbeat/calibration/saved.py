@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -40,13 +41,25 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, "version": VERSION, "breathbeat": __version__, **asdict(self)}
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path) -> Path:
         """Write a new file. An existing one is never replaced."""
         if path.exists():
             raise BreathbeatError(f"{path} exists, and is left as it is. Choose another name.")
         with atomic_path(path) as scratch:
             text = json.dumps(self.to_dict(), indent=2, allow_nan=False)
             scratch.write_text(text + "\n", encoding="utf-8")
+        return path
+
+    def save_beside(self, recording: Path) -> Path:
+        """Save under the recording's name, with a number if a different calibration has that."""
+        path, number = recording.with_name(recording.stem + SUFFIX), 1
+        while path.exists():
+            with suppress(BreathbeatError):
+                if self.load(path) == self:
+                    return path
+            number += 1
+            path = recording.with_name(f"{recording.stem}-{number}{SUFFIX}")
+        return self.save(path)
 
     @classmethod
     def load(cls, path: Path | str) -> "Calibration":
