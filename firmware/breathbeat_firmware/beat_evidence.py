@@ -5,6 +5,7 @@ is worth. Three things count: its height over the noise, its shape, and whether 
 The weights were fitted to the public recordings that docs/detectors.md names.
 """
 
+from breathbeat_firmware.beat_shapes import FAR, SAME_SHAPE, UNLIKE, Complex, Repertoire, Shape
 from breathbeat_protocol.units import (
     BEAT_CLIPPED,
     BEAT_NOISY,
@@ -13,8 +14,6 @@ from breathbeat_protocol.units import (
     SAMPLE_RATE_HZ,
     SUBTICKS,
 )
-
-from breathbeat_firmware.beat_shapes import FAR, SAME_SHAPE, UNLIKE, Complex, Repertoire, Shape
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,18 +44,24 @@ _FIRST_RR = 4 * SAMPLE_RATE_HZ // 5
 _RR_SHIFT = 6
 _FIRST_INTERVALS = 3
 
-# Noise, in percent of a beat's height: below the first the rhythm is believed at once, below
-# the second new shapes are learnt, and above the third a second of signal is of no use.
-_CLEAN = 16
-_QUIET = 45
+# Noise, in percent of a beat's height. Below these the rhythm is followed closely, a beat of the
+# usual shape is trusted whatever its points, and new shapes are learnt.
+_CLEAN = 13
+_HARMLESS = 20
+_QUIET = 35
+# Above this a second of signal is of no use.
 _HOPELESS = 70
-# A beat is trusted while its distance from the usual shape, plus half its noise, is below this.
-_DOUBT_MOST = 45
+# In noise, a beat needs this many points to be called normal.
+_TRUSTED = 190
 
 
 def _doublings(value: int, reference: int) -> int:
     """Approximate 100 log2(value / reference), for ratios from a quarter to four."""
     return 300 * (value - reference) // (value + reference)
+
+
+def _far_apart(height: int, other: int) -> bool:
+    return height > 3 * other or other > 3 * height
 
 
 class Candidate(Complex):
@@ -84,15 +89,19 @@ class Evidence:
         self._recent_noise = 0
         self._fine_rr = self._fine_spread = 0
         self._t_wave_until = self._t_wave_bar = 0
+        self._last_height = 0
+        # The last beat was like neither the usual one nor the one before it in size.
+        self._jumped = False
 
-    def restart(self, model: Candidate, start: int) -> None:
+    def restart(self, model: Candidate, start: int, calm: bool) -> None:
         """Expect beats like `model` from `start`, which may lie just after an unseen beat."""
         self.shapes.restart(model.lobe(model.upward), model.height)
+        self._last_height = model.height
         self.last = self.due = start - _LONGEST_RR
         self.rr, self.beats = _FIRST_RR, 0
         self._fine_rr = _FIRST_RR << _RR_SHIFT
         self._fine_spread = self._fine_rr // 10
-        self.noise = self._recent_noise = model.height >> 3
+        self.noise = self._recent_noise = model.height >> (3 if calm else 1)
         self.rival = 0
         self._t_wave_until, self._t_wave_bar = start + _T_WAVE_TICKS, model.height >> 1
 
@@ -119,14 +128,19 @@ class Evidence:
 
     def kind(self, beat: Candidate) -> int:
         """Say what a beat is, once it has been accepted."""
-        noise = 100 * self._recent_noise // beat.height
-        if beat.distance + noise // 2 >= _DOUBT_MOST or beat.distance >= UNLIKE:
-            return BEAT_ODD_SHAPE if noise < _QUIET and beat.distance >= UNLIKE else BEAT_NOISY
-        return BEAT_CLIPPED if beat.railed(beat.at) else BEAT_NORMAL
+        if beat.railed(beat.at):
+            return BEAT_CLIPPED
+        if beat.distance >= UNLIKE or self._jumped:
+            return BEAT_ODD_SHAPE if self._below(_QUIET, beat.height) else BEAT_NOISY
+        trusted = beat.points >= _TRUSTED or self._below(_HARMLESS, beat.height)
+        return BEAT_NORMAL if trusted else BEAT_NOISY
 
     def accept(self, beat: Candidate) -> int:
         """Learn from a beat, and return the time of its peak in subticks."""
         usual, rr = self.shapes.usual, beat.at - self.last
+        self._jumped = _far_apart(beat.height, usual.height) and _far_apart(
+            beat.height, self._last_height
+        )
         rival, self.rival = min(self.rival, 2 * usual.height), 0
         # Noise comes in bursts: it is believed sooner than it is forgotten.
         self.noise += (rival - self.noise) * (6 if rival > self.noise else 1) >> 4
@@ -142,6 +156,7 @@ class Evidence:
             self.due += max(self.rr - rr, 0)
         self._t_wave_until = beat.at + min(self.rr >> 1, _T_WAVE_TICKS)
         self._t_wave_bar = beat.height >> 2
+        self._last_height = beat.height
         self.beats = min(self.beats + 1, _FIRST_INTERVALS + 1)
         return beat.centre * SUBTICKS + beat.peak_subticks(lobe)
 
@@ -149,6 +164,9 @@ class Evidence:
         self.last -= ticks
         self.due -= ticks
         self._t_wave_until -= ticks
+
+    def _below(self, percent: int, height: int) -> bool:
+        return 100 * self.noise < percent * height
 
     def _weigh_shape(self, candidate: Candidate) -> int:
         """Find the candidate's shape and the time of its main turn, and return their points."""
@@ -177,7 +195,7 @@ class Evidence:
         return _LIKENESS * (UNLIKE - distance) - min(wrong_size, _WRONG_SIZE_MOST)
 
     def _learn_shape(self, beat: Candidate, timely: bool) -> None:
-        shape, quiet = beat.shape, 100 * self.noise < _QUIET * beat.height
+        shape, quiet = beat.shape, self._below(_QUIET, beat.height)
         if shape is None:
             if quiet:
                 self.shapes.add(beat.lobe(beat.upward), beat.height)
@@ -192,7 +210,7 @@ class Evidence:
             self._fine_rr += error // max(self.beats, 1)
         else:
             # In noise the rhythm is held: false beats would shorten it, and so let in more.
-            shift = 3 if 100 * self.noise < _CLEAN * self.shapes.usual.height else 6
+            shift = 3 if self._below(_CLEAN, self.shapes.usual.height) else 6
             error = min(max(error, -self._fine_rr >> 1), self._fine_rr >> 1)
             self._fine_rr += error >> shift
             self._fine_spread += (abs(error) - self._fine_spread) >> (shift + 1)

@@ -4,7 +4,10 @@ Every decision falls at a deadline on the signal's own clock, so the outcome doe
 how often `advance` is called.
 """
 
+from breathbeat_firmware.beat_evidence import Candidate, Evidence
+from breathbeat_firmware.ecg_filter import CANDIDATE_DELAY, RING, SMOOTH_DELAY, STEP
 from breathbeat_protocol.units import (
+    BEAT_NOISY,
     ECG_CLIPPED,
     ECG_NOISY,
     HUM,
@@ -14,9 +17,6 @@ from breathbeat_protocol.units import (
     SUBTICKS,
     TICK_MASK,
 )
-
-from breathbeat_firmware.beat_evidence import Candidate, Evidence
-from breathbeat_firmware.ecg_filter import CANDIDATE_DELAY, RING, SMOOTH_DELAY, STEP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,11 +38,20 @@ _REFRACTORY_TICKS = SAMPLE_RATE_HZ // 5
 _HOLD_TICKS = SAMPLE_RATE_HZ // 4
 _SILENT_TICKS = 3 * SAMPLE_RATE_HZ
 _LOST_TICKS = 7 * SAMPLE_RATE_HZ
+# What was learnt is trusted for a while, and each clear beat adds to that. So a long burst of
+# noise does not make the judge forget a heart, but a chance start on noise soon ends.
+_FIRST_TRUST_TICKS = 4 * SAMPLE_RATE_HZ
+_TRUST_TICKS = 3 * SAMPLE_RATE_HZ
+_MOST_TRUST_TICKS = 180 * SAMPLE_RATE_HZ
 # Candidates this close are two views of one complex.
 _SAME_COMPLEX_TICKS = 60
 _DOUBTFUL_POINTS = -130
-# This many beats in the look-back are 120 a minute.
-_RACING_BEATS = 5
+# To start, two peaks must be this many times the signal's median bend: CALM if their shapes
+# differ, CLEAR if they agree, and RACING if there are enough for 140 beats a minute.
+_CALM = 9
+_CLEAR = 5
+_RACING = 2
+_RACING_BEATS = 6
 # A candidate this many times lower than the usual beat is not worth weighing.
 _NEGLIGIBLE = 10
 # Candidates are at least 28 ticks apart, so this many cover the look-back.
@@ -52,6 +61,39 @@ _CLIPPED_STEPS = SAMPLE_RATE_HZ // STEP // 4
 # Hum is a mean swing of at least 40 counts, and more of it than white noise would give.
 _LEAST_HUM = 40 * SAMPLE_RATE_HZ // STEP
 _HUM_OVER_ACTIVITY = 2
+
+
+class _Queue:
+    """Candidates from `next` to `end` wait. Those before are kept, for search-back returns."""
+
+    def __init__(self) -> None:
+        self.centres = [0] * (_QUEUE_MASK + 1)
+        self.heights = [0] * (_QUEUE_MASK + 1)
+        self.next = self.end = 0
+
+    def first_from(self, time: int) -> int:
+        index = self.next
+        while index != self.end and self.centres[index] < time:
+            index = (index + 1) & _QUEUE_MASK
+        return index
+
+    def tallest(self, apart_from: int) -> int:
+        """Return the index of the tallest that waits and could be another beat, or -1."""
+        best, index = -1, self.next
+        while index != self.end:
+            if abs(self.centres[index] - apart_from) >= _REFRACTORY_TICKS and (
+                best < 0 or self.heights[index] > self.heights[best]
+            ):
+                best = index
+            index = (index + 1) & _QUEUE_MASK
+        return best
+
+    def count_above(self, height: int) -> int:
+        count, index = 0, self.next
+        while index != self.end:
+            count += self.heights[index] > height
+            index = (index + 1) & _QUEUE_MASK
+        return count
 
 
 class BeatJudge:
@@ -68,21 +110,21 @@ class BeatJudge:
         self._origin = (tick - RING - SMOOTH_DELAY) & TICK_MASK
         self._evidence = Evidence()
         self._fresh, self._held = Candidate(smooth, mask), Candidate(smooth, mask)
-        # Candidates stay in the queue after they are weighed, since search-back returns to them.
-        self._centres = [0] * (_QUEUE_MASK + 1)
-        self._heights = [0] * (_QUEUE_MASK + 1)
-        self._next = self._end = 0
+        self._queue = _Queue()
+        self._trust_until = 0
+        self._last_kind = BEAT_NOISY
         self._after_held = self._rival_before_held = 0
         self._state, self._deadline = _IDLE, _NEVER
 
     def offer(self, centre: int, height: int) -> None:
         if centre > self._deadline:
             self._run(centre)
-        end = self._end
-        self._centres[end], self._heights[end] = centre, height
-        self._end = (end + 1) & _QUEUE_MASK
+        queue = self._queue
+        end = queue.end
+        queue.centres[end], queue.heights[end] = centre, height
+        queue.end = (end + 1) & _QUEUE_MASK
         if self._state >= _LISTENING:
-            self._next = self._end
+            queue.next = queue.end
             self._consider(centre, height)
         elif self._state == _IDLE:
             self._learn_from(end)
@@ -112,32 +154,38 @@ class BeatJudge:
             flags |= HUM
         if not self._hears_a_heart(clock - CANDIDATE_DELAY):
             return flags | NO_HEARTBEAT
-        return (
-            flags | ECG_NOISY if self._state >= _LISTENING and self._evidence.hopeless() else flags
-        )
+        if (
+            self._state >= _LISTENING
+            and self._last_kind == BEAT_NOISY
+            and self._evidence.hopeless()
+        ):
+            flags |= ECG_NOISY
+        return flags
 
     def rewind_clock(self, ticks: int) -> None:
         """Count from `ticks` later, which keeps every time a small int."""
         self._origin = (self._origin + ticks) & TICK_MASK
         for index in range(_QUEUE_MASK + 1):
-            self._centres[index] = max(self._centres[index] - ticks, -RING)
+            self._queue.centres[index] = max(self._queue.centres[index] - ticks, -RING)
         if self._state != _IDLE:
             self._deadline -= ticks
         if self._state >= _LISTENING:
             self._evidence.rewind_clock(ticks)
+            self._trust_until -= ticks
         if self._state >= _DOUBTING:
             self._held.rewind_clock(ticks)
 
     def _run(self, now: int) -> None:
         """Take deadlines and queued candidates in the order of their times, up to `now`."""
+        queue = self._queue
         while True:
-            index = self._next
-            queued = index != self._end and self._state >= _LISTENING
-            if (self._centres[index] if queued else now) > self._deadline:
+            index = queue.next
+            queued = index != queue.end and self._state >= _LISTENING
+            if (queue.centres[index] if queued else now) > self._deadline:
                 self._meet_deadline()
             elif queued:
-                self._next = (index + 1) & _QUEUE_MASK
-                self._consider(self._centres[index], self._heights[index])
+                queue.next = (index + 1) & _QUEUE_MASK
+                self._consider(queue.centres[index], queue.heights[index])
             else:
                 return
 
@@ -146,12 +194,12 @@ class BeatJudge:
             self._accept()
         elif self._state == _DOUBTING:
             self._evidence.rival = self._rival_before_held
-            self._next = self._after_held
+            self._queue.next = self._after_held
             self._accept()
         elif self._state == _LEARNING:
             self._try_to_lock(self._deadline)
         else:
-            self._learn_from(self._next)
+            self._learn_from(self._queue.next)
 
     def _consider(self, centre: int, height: int) -> None:
         evidence, candidate = self._evidence, self._fresh
@@ -194,7 +242,7 @@ class BeatJudge:
         to_beat = self._held.points if self._state == _DOUBTING else _DOUBTFUL_POINTS
         if candidate.points > to_beat and evidence.beats:
             self._fresh, self._held = self._held, candidate
-            self._after_held, self._rival_before_held = self._next, evidence.rival
+            self._after_held, self._rival_before_held = self._queue.next, evidence.rival
             overdue = max(evidence.due, candidate.centre) + (evidence.rr >> 1)
             self._state, self._deadline = _DOUBTING, min(overdue, candidate.centre + _LOOK_BACK)
         evidence.turn_down(candidate.at, candidate.height)
@@ -202,63 +250,56 @@ class BeatJudge:
     def _accept(self) -> None:
         beat = self._held
         subticks = self._evidence.accept(beat)
-        self._state, self._deadline = _LISTENING, beat.centre + _LOST_TICKS
-        tick = (self._origin + subticks // SUBTICKS) & TICK_MASK
-        self._on_beat(tick, subticks % SUBTICKS, self._evidence.kind(beat))
+        self._last_kind = kind = self._evidence.kind(beat)
+        if kind != BEAT_NOISY:
+            self._trust_until = min(
+                self._trust_until + _TRUST_TICKS, beat.centre + _MOST_TRUST_TICKS
+            )
+        self._state = _LISTENING
+        self._deadline = min(beat.centre + _LOST_TICKS, self._trust_until)
+        self._on_beat((self._origin + subticks // SUBTICKS) & TICK_MASK, subticks % SUBTICKS, kind)
 
     def _learn_from(self, index: int) -> None:
-        self._next = index
-        if index == self._end:
+        queue = self._queue
+        queue.next = index
+        if index == queue.end:
             self._state, self._deadline = _IDLE, _NEVER
         else:
-            self._state, self._deadline = _LEARNING, self._centres[index] + _LOOK_BACK
+            self._state, self._deadline = _LEARNING, queue.centres[index] + _LOOK_BACK
 
     def _try_to_lock(self, now: int) -> None:
         """Start on the queue if it holds two clear beats. If not, drop its start and wait."""
-        start = self._centres[self._next]
-        tallest = self._tallest(-_NEVER)
+        queue, model = self._queue, self._fresh
+        start = queue.centres[queue.next]
+        tallest = queue.tallest(-_NEVER)
         # The taller of the two is the likelier to be an artefact or an ectopic beat.
-        second = self._tallest(self._centres[tallest])
-        height = self._heights[second] if second >= 0 else 0
-        if 3 * height > self._heights[tallest] and self._stands_out(height, start, now):
-            self._fresh.place(self._centres[second], height)
-            self._evidence.restart(self._fresh, start)
-            self._state, self._deadline = _LISTENING, start + _LOST_TICKS
-            return
-        index = self._next
-        while index != self._end and self._centres[index] < start + _RETRY_TICKS:
-            index = (index + 1) & _QUEUE_MASK
-        self._learn_from(index)
-
-    def _tallest(self, apart_from: int) -> int:
-        """Return the index of the tallest queued candidate away from a time, or -1."""
-        best, index = -1, self._next
-        while index != self._end:
-            if abs(self._centres[index] - apart_from) >= _REFRACTORY_TICKS and (
-                best < 0 or self._heights[index] > self._heights[best]
-            ):
-                best = index
-            index = (index + 1) & _QUEUE_MASK
-        return best
+        second = queue.tallest(queue.centres[tallest])
+        if second >= 0 and 3 * queue.heights[second] > queue.heights[tallest]:
+            height = queue.heights[second]
+            if self._stands_out(height, start, now):
+                calm = model.mostly_below(height // _CALM, start, now)
+                model.place(queue.centres[second], height)
+                self._evidence.restart(model, start, calm)
+                model.place(queue.centres[tallest], queue.heights[tallest])
+                self._evidence.weigh(model)
+                if calm or model.shape:
+                    self._trust_until = start + _FIRST_TRUST_TICKS
+                    self._state, self._deadline = _LISTENING, self._trust_until
+                    return
+        self._learn_from(queue.first_from(start + _RETRY_TICKS))
 
     def _stands_out(self, height: int, start: int, stop: int) -> bool:
         """Tell whether peaks of this height are more than hum or hiss would give."""
-        tall = middling = 0
-        index = self._next
-        while index != self._end:
-            if 4 * self._heights[index] > 3 * height:
-                tall += 1
-            elif 2 * self._heights[index] > height:
-                middling += 1
-            index = (index + 1) & _QUEUE_MASK
+        tall = self._queue.count_above(3 * height // 4)
+        middling = self._queue.count_above(height // 2) - tall
         # A fast heart leaves little calm between its beats, but unlike noise they are all alike.
         racing = tall >= _RACING_BEATS and 4 * middling < tall
-        return self._fresh.mostly_below(height // (2 if racing else 5), start, stop)
+        return self._fresh.mostly_below(height // (_RACING if racing else _CLEAR), start, stop)
 
     def _hears_a_heart(self, now: int) -> bool:
         if self._state == _LEARNING:
             # The beats of this second may yet be reported, and must not fall in a flagged one.
-            height = self._heights[self._tallest(-_NEVER)]
+            height = self._queue.heights[self._queue.tallest(-_NEVER)]
             return self._stands_out(height, now - SAMPLE_RATE_HZ + CANDIDATE_DELAY, now)
         return self._state == _HOLDING or (
             self._state != _IDLE and now - self._evidence.last < _SILENT_TICKS

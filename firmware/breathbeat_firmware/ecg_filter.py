@@ -20,9 +20,9 @@ SECOND_SUM = 8
 SMOOTH_SHIFT = 5
 SMOOTH_DELAY = (FIRST_SUM + SECOND_SUM - 2) // 2
 # An amplifier that saturates stops a little short of the converter's ends.
-_SMOOTH_MAX = ECG_MAX * FIRST_SUM * SECOND_SUM >> SMOOTH_SHIFT
-LOW_RAIL = _SMOOTH_MAX // 32
-HIGH_RAIL = _SMOOTH_MAX - LOW_RAIL
+RAIL_MARGIN = ECG_MAX // 32
+LOW_RAIL = RAIL_MARGIN * FIRST_SUM * SECOND_SUM >> SMOOTH_SHIFT
+HIGH_RAIL = (ECG_MAX - RAIL_MARGIN) * FIRST_SUM * SECOND_SUM >> SMOOTH_SHIFT
 # This many ticks of `smooth` are kept for the decision stage. The clock starts one ring in.
 RING = 2048
 _RING_MASK = RING - 1

@@ -43,6 +43,7 @@ def detect(signals: Signals) -> Recording:
             expiration_s=breaths.expiration_s,
             belt=breaths.belt,
             unusable=(*recording.unusable, *breaths.unusable, *spans),
+            warnings=(*recording.warnings, *breaths.warnings),
         )
     in_order = sorted(recording.unusable, key=lambda span: span.start_s)
     return replace(recording, unusable=tuple(in_order))

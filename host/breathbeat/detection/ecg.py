@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from breathbeat.detection.ecg_resample import resample
 from breathbeat.recording import Channel, Floats
+from breathbeat_firmware.ecg_filter import MID_SCALE, RAIL_MARGIN
 from breathbeat_protocol.units import BLOCK, ECG_MAX, SAMPLE_RATE_HZ
 
 MISSING = -1
@@ -28,6 +29,8 @@ _LEAST_SWING = 200
 _LARGE_PERCENTILE = 97
 # A file is clipped when this share of it sits at its very highest or lowest value.
 _RAIL_SHARE = 0.002
+# How far from mid-scale its rails are put: only just into what the detector takes for a rail.
+_RAIL_COUNTS = MID_SCALE - RAIL_MARGIN + 8
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ def _read_counts(channel: Channel, scale: _Scale, start: int, stop: int) -> Floa
     else:
         values = _read_held(channel, start, stop) - scale.middle
     values *= scale.counts_per_unit
-    values += (ECG_MAX + 1) / 2
+    values += MID_SCALE
     return values
 
 
@@ -105,12 +108,12 @@ def _choose_scale(channel: Channel) -> _Scale:
     low, high = values.min(), values.max()
     clipped_low, clipped_high = (_is_rail(values, rail) for rail in (low, high))
     # The detector knows clipping only at the ends of its range, so a file's rails go there.
-    full_gain = ECG_MAX / (high - low)
+    full_gain = 2 * _RAIL_COUNTS / (high - low)
     if clipped_low and clipped_high and full_gain * usual >= _LEAST_SWING:
         return _Scale(full_gain, (low + high) / 2)
     if clipped_low != clipped_high and 2 * gain <= full_gain:
-        half_range = ECG_MAX / 2 / gain
-        return _Scale(gain, low + half_range if clipped_low else high - half_range)
+        reach = _RAIL_COUNTS / gain
+        return _Scale(gain, low + reach if clipped_low else high - reach)
     return _Scale(gain)
 
 

@@ -34,14 +34,14 @@ class ArrayFilter:
 
     def push(self, counts: Ints, *, last: bool) -> Filtered:
         """Filter whole seconds or, at the last, whole blocks. Negative counts are leads off."""
-        off = np.unique(np.flatnonzero(counts < 0) // BLOCK) if counts.min(initial=0) < 0 else []
+        off = np.unique(np.flatnonzero(counts < 0) // BLOCK)
         if self._history is None:
             first = board.MID_SCALE if 0 in off or not len(counts) else counts[0]
             self._history = np.full(RING, first, np.int32)
         drain = np.zeros(board.DRAIN_BLOCKS * BLOCK if last else 0, np.int32)
         samples = np.concatenate([self._history, counts, drain])
         end = RING + len(counts)
-        off_starts = RING + BLOCK * np.asarray(off, np.intp)
+        off_starts = RING + BLOCK * off
         _hold_blocks(samples, off_starts)
         samples[end:] = samples[end - 1]
         self._history = samples[end - RING : end]
