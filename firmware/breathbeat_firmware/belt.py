@@ -14,7 +14,7 @@ MID_SCALE = (BELT_MAX + 1) // 2
 FLOW_BLOCKS = 32
 
 # The loop's memory, in blocks, starts short to find the zero, and grows to 25.6 s.
-_FIRST_MEMORY = 100
+_FIRST_MEMORY = 140
 _MEMORY = 512
 _BLOCKS_PER_GROWTH = 6
 # Flow that has not crossed mid-scale after this many blocks has its zero elsewhere.

@@ -227,9 +227,9 @@ class Phases:
             if block - self._changed_block > _LONGEST_RISE:
                 self._report(EXPIRATION, turn.departure(threshold))
             else:
-                margin = (min(self._rise, depth.recent) >> 3) + 2 * self._ripple
+                size = min(self._rise, depth.recent)
                 pure = self._ripple + roughness < depth.recent >> 6
-                self._report(EXPIRATION, turn.middle(min(margin, threshold), threshold, pure))
+                self._report(EXPIRATION, turn.middle(size, self._ripple, threshold, pure))
             period = min(at - self._top_block, 2 * self._period, _LONGEST_PERIOD)
             self._period += (period - self._period) >> 2
             self._top_block = at

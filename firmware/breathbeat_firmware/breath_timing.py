@@ -54,17 +54,20 @@ class Turn:
         self._sign, self._block, self._extreme, self._level = sign, block, extreme, level
         self._first, self._last = first, last
 
-    def middle(self, margin: int, height: int, pure: bool) -> int:
-        """Return the middle of the part within `margin` of the top, or the end of a held breath.
+    def middle(self, depth: int, ripple: int, height: int, pure: bool) -> int:
+        """Return the middle of the top, or the end of a held breath.
 
         On a `pure` trace, with next to no ripple or noise, a short hold can be told as well.
         """
+        # Both levels lie clear of the ripple, but within the `height` that the trace has fallen.
+        margin = min((depth >> 3) + 2 * ripple, height)
         top = self._level
+        inner_level = top - max(margin >> 2, min(2 * ripple, margin))
         outer = self._crossing(self._first, 1, top - margin)
-        inner = self._crossing(self._outside, 1, top - (margin >> 2))
+        inner = self._crossing(self._outside, 1, inner_level)
         left = self._outside
         end = self._crossing(self._last, -1, top - margin)
-        middle = (inner + self._crossing(self._outside, -1, top - (margin >> 2))) >> 1
+        middle = (inner + self._crossing(self._outside, -1, inner_level)) >> 1
         right = self._outside
         if end - outer > _BROAD_TICKS:
             leaving = self.departure(height)
@@ -83,6 +86,9 @@ class Turn:
 
     def departure(self, height: int) -> int:
         """Return when the movement began that has taken the trace `height` from the turn."""
+        # The caller judged by the smooth trace, which runs ahead of a sharp one out of a turn.
+        reached = self._level - self._sign * self._trace[self._last & self._mask]
+        height = max(min(height, reached), height >> 1)
         level = self._level - height
         gone = self._crossing(self._last, -1, level)
         outside = self._outside

@@ -61,7 +61,8 @@ def detect_breaths(
     if sensor == "flow":
         integrated = map(BeltInput(True, invert).volume, volumes.data)
         volumes = np.fromiter(integrated, np.int32, len(volumes))
-        values = (volumes - MID_SCALE) * (FLOW_BLOCKS / BELT_RATE_HZ / counts.per_unit)
+        per_count = FLOW_BLOCKS / BELT_RATE_HZ / counts.per_unit
+        values = (volumes.astype(np.float64) - MID_SCALE) * per_count
         unit = _integrated_unit(unit)
     elif invert:
         volumes, values = BELT_MAX - volumes, -values
