@@ -6,6 +6,7 @@ The sidecar is a list of note frames that only grows. An undo is one more entry.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -15,6 +16,7 @@ import numpy as np
 from breathbeat.bbeat.notes import append_note, read_notes
 from breathbeat.errors import BreathbeatError
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Mark, Recording, Span
+from breathbeat_protocol.frames import Decoder
 
 VERSION = 1
 REJECTED = "rejected"
@@ -34,6 +36,10 @@ class Edit:
     to_s: float = 0.0
     text: str = ""
 
+    def undo(self) -> "Edit":
+        """An undo names its edit, so that if that one is lost to damage no other is undone."""
+        return replace(self, action="undo", text=self.action)
+
 
 def sidecar_path(path: Path) -> Path:
     return path.with_name(path.name + ".edits")
@@ -51,16 +57,28 @@ def load_edits(path: Path) -> list[Edit]:
     for note in read_notes(sidecar):
         if note.get("kind") == "edit":
             edit = _parse(note, sidecar)
-            if edit.action == "undo":
-                del edits[-1:]
-            else:
+            if edit.action != "undo":
                 edits.append(edit)
+            elif edits and edits[-1].undo() == edit:
+                edits.pop()
     return edits
 
 
 def apply_saved(recording: Recording, path: Path) -> Recording:
     """Apply what was saved in the review of the file at `path`."""
-    return apply_edits(recording, load_edits(Path(path)))
+    edited = apply_edits(recording, load_edits(path))
+    if warnings := damage_warnings(path):
+        return replace(edited, warnings=edited.warnings + warnings)
+    return edited
+
+
+def damage_warnings(path: Path) -> tuple[str, ...]:
+    sidecar, decoder = sidecar_path(path), Decoder()
+    with suppress(OSError):  # Most files have no sidecar, and `load_edits` reports other faults.
+        list(decoder.feed(sidecar.read_bytes(), last=True))
+    if not decoder.skipped_bytes:
+        return ()
+    return (f"{sidecar.name} is cut or damaged, so some edits may be missing. Review the file.",)
 
 
 def apply_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:

@@ -1,6 +1,8 @@
 """`breathbeat demo`."""
 
 import shutil
+import signal
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,6 +24,9 @@ def demo(display: DisplayOptions) -> None:
     from breathbeat.virtual.board import VirtualBoard
     from breathbeat.virtual.subject import Subject
 
+    for name in "SIGTERM", "SIGHUP":
+        if number := getattr(signal, name, None):
+            signal.signal(number, lambda number, _: sys.exit(128 + number))  # So as to clean up.
     # The board and the recorder are threads, so they cannot outlive the demo.
     with TemporaryDirectory(prefix="breathbeat-demo-") as folder:
         path = Path(folder, "demo.bbeat")

@@ -163,7 +163,7 @@ def _print_lines(model: "Model", is_over: Callable[[], bool]) -> bool:
     from breathbeat.analysis.summary import format_analysis
     from breathbeat.ui.text_mode import follow
 
-    if model.feed.is_running:
+    if model.feed.is_running or model.feed.has_recorder:
         try:
             follow(model, say, is_over)
         except KeyboardInterrupt:
@@ -183,4 +183,4 @@ def _tell_outcome(feed: "Feed") -> None:
         )
     elif feed.path.exists():
         feed.poll()
-        tell(f"Recorded {clock(feed.elapsed_s)}. For the results: breathbeat analyze {name}")
+        tell(f"Recorded {clock(feed.elapsed_s)}.\n  Results: breathbeat analyze {name}")

@@ -16,7 +16,7 @@ from breathbeat.text import printable
 
 # Every symbol that the views use, with what stands for it in ASCII.
 _TO_ASCII = str.maketrans(
-    "─━│┃┤├┬└╭╮╰╯┊▼▲●○■·█▄░…←→↑↓♥", "-=||++++++++:v^*o#.##.~<>^v*"
+    "─━│┃┤├┬└╭╮╰╯┊▼▲●○■·█▄░…←→↑↓♥", "-*||++++++++:v^*o#.##.~<>^v*"
 ) | str.maketrans({"π": "pi", "±": "+-", "Δ": "d", "µ": "u", "°": " deg"})
 
 
@@ -120,6 +120,13 @@ class Canvas:
     def wrap(self, text: str, indent: int = 0) -> list[str]:
         return textwrap.wrap(self.spell(text), max(self.width - indent, 1))
 
+    def paragraph(self, x: int, y: int, text: str, ink: Ink = Ink.PLAIN) -> int:
+        """Write wrapped text, and return the row after."""
+        for line in self.wrap(text, x):
+            self.text(x, y, line, ink)
+            y += 1
+        return y
+
     def notice(self, text: str, ink: Ink = Ink.PLAIN) -> None:
         """Write a few wrapped lines in the middle."""
         lines = self.wrap(text, 2)
@@ -134,7 +141,7 @@ class Canvas:
 
     def fade(self) -> None:
         """Grey out what is drawn, to show that it is not current."""
-        self.inks[self.cells != " "] = Ink.FAINT
+        self.inks[:] = Ink.FAINT
 
     def box(self, width: int, height: int, ink: Ink = Ink.PLAIN) -> "Canvas":
         """Clear and frame a rectangle in the middle, and return its inside."""

@@ -16,6 +16,10 @@ _ABOUT_VIEWS = (
     "every estimate, with its unit",
     "look closely, and correct beats",
 )
+_ABOUT_HANG_UPS = (
+    "A recording goes on if this terminal closes. `breathbeat monitor FILE` shows it again, "
+    "and `breathbeat stop FILE` ends it."
+)
 _HELP_COLUMNS = 76
 _HELP_ROWS = 19
 _WIDE_COLUMNS = 110
@@ -27,7 +31,9 @@ def draw_tabs(canvas: Canvas, current: str, name: str) -> None:
     x = canvas.text(0, 0, "breathbeat  ", Ink.STRONG) if is_wide else 0
     selected = keys.VIEWS.index(current)
     labels = [f"{number} {view}" for number, view in enumerate(keys.VIEWS, 1)]
-    starts = list(accumulate((len(label) + 1 + 2 * is_wide for label in labels), initial=x + 1))
+    # The names close up if that makes room for the file's.
+    gap = min(max((canvas.width - x - len("".join(labels)) - len(name) - 2) // len(labels), 1), 3)
+    starts = list(accumulate((len(label) + gap for label in labels), initial=x + 1))
     for start, label in zip(starts, labels, strict=False):
         x = canvas.write(start, 0, (label[0], Ink.KEY), (label[1:], Ink.PLAIN)) + 1
     canvas.text(starts[selected] - 1, 0, f" {labels[selected]} ", Ink.SELECTED)
@@ -60,14 +66,7 @@ def draw_help(canvas: Canvas) -> None:
     views = [Key({}, str(n + 1), about) for n, about in enumerate(_ABOUT_VIEWS)]
     y = _draw_keys(left, 0, "Views", views, 2)
     y = _draw_keys(left, y + 1, "Everywhere", keys.EVERYWHERE[1:], 4)
-    for row, line in enumerate(
-        left.wrap(
-            "A recording goes on if this terminal closes. `breathbeat monitor FILE` shows it "
-            "again, and `breathbeat stop FILE` ends it."
-        ),
-        y + 1,
-    ):
-        left.text(0, row, line, Ink.FAINT)
+    left.paragraph(0, y + 1, _ABOUT_HANG_UPS, Ink.FAINT)
     y = _draw_keys(right, 0, "Review: looking", keys.MOVING, 5)
     y = _draw_keys(right, y + 1, "Review: editing", keys.EDITING, 5)
     right.text(0, y + 1, "For research and teaching.", Ink.FAINT)
@@ -79,6 +78,13 @@ def draw_quit_question(canvas: Canvas) -> None:
     _draw_keys(
         canvas.box(36, 4, Ink.WARNING), 0, "The recording is still running.", keys.LEAVING, 5
     )
+
+
+def draw_long_message(canvas: Canvas, text: str, ink: Ink) -> None:
+    """Show at the foot of a view what is too long for the footer."""
+    foot = canvas.part(0, canvas.height - len(canvas.wrap(text)))
+    foot.fill()
+    foot.paragraph(0, 0, text, ink)
 
 
 def _draw_keys(canvas: Canvas, y: int, title: str, table: Sequence[Key], indent: int) -> int:

@@ -13,7 +13,7 @@ class Display:
     @property
     def frame_s(self) -> float:
         """The time from one frame of a moving picture to the next."""
-        return 1.0 if self.low_bandwidth else 0.2
+        return 1.0 if self.low_bandwidth else 0.125
 
 
 def has_terminal() -> bool:

@@ -1,5 +1,6 @@
 """What a screen reads: a file that may be growing, and whether it still is."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from breathbeat.bbeat.follower import Follower, LiveStatus
 from breathbeat.device.background import is_recording
-from breathbeat.edits import Edit, apply_edits, load_edits
+from breathbeat.edits import Edit, apply_edits, damage_warnings, load_edits, sidecar_path
 from breathbeat.recording import Mark, Recording
 from breathbeat.screening import screen
 
@@ -32,31 +33,37 @@ class Feed:
         self._timer = timer
         self.edits: list[Edit] = []
         self.has_recorder = False
-        self._has_grown = False
+        self._has_had_recorder = self._has_grown = False
         self._heard_at = timer()
-        self._checked_at = -STALE_S
+        self._checked_at = -math.inf
+        self._sidecar_bytes = 0
         self._screened: tuple[object, Recording] | None = None
+        self._look_around()
         if isinstance(self._source, Follower):
             self._source.poll()
-            if not is_recording(path) and time.time() - path.stat().st_mtime > STALE_S:
-                self._source.poll(
-                    last=True
-                )  # A cut or damaged end is then read as far as it can be.
-        self.poll()
+            age_s = max(time.time() - path.stat().st_mtime, 0)
+            self._heard_at = timer() - age_s
+            if not self.has_recorder and age_s > STALE_S:
+                self._source.poll(last=True)  # A cut or damaged end is read as far as it can be.
 
     def poll(self) -> None:
         """Take in what has been added."""
-        now = self._timer()
-        # Asked before reading, so that what a recorder wrote last is in when it is seen to be gone.
-        if now - self._checked_at >= 1:
-            self._checked_at = now
-            self.has_recorder = self.status is not None and is_recording(self.path)
-            self.edits = load_edits(self.path)
+        # First, so that what a recorder wrote last has been read when it is seen to be gone.
+        if self._timer() - self._checked_at >= 1:
+            self._look_around()
         if isinstance(self._source, Follower):
             before_s = self.elapsed_s
             self._source.poll()
             if self.elapsed_s > before_s:
-                self._heard_at, self._has_grown = now, True
+                self._heard_at, self._has_grown = self._timer(), True
+
+    def _look_around(self) -> None:
+        self._checked_at = self._timer()
+        self.has_recorder = self.status is not None and is_recording(self.path)
+        self._has_had_recorder |= self.has_recorder
+        sidecar = sidecar_path(self.path)
+        if (size := sidecar.stat().st_size if sidecar.exists() else 0) != self._sidecar_bytes:
+            self.edits, self._sidecar_bytes = load_edits(self.path), size
 
     @property
     def status(self) -> LiveStatus | None:
@@ -82,13 +89,17 @@ class Feed:
         """Whether more is expected. On a network share, growth is the only sign of a recorder."""
         if (status := self.status) is None or status.ended:
             return False
-        return self.has_recorder or (self._has_grown and self.silent_s < STALE_S)
+        if self._has_had_recorder:
+            return self.has_recorder
+        return self._has_grown and self.silent_s < STALE_S
 
     @property
     def has_broken_off(self) -> bool:
         """Whether a recorder that was seen at work has gone without closing the file."""
         status = self.status
-        return bool(self._has_grown and status and not status.ended and not self.is_running)
+        return bool(
+            self._has_had_recorder and not self.has_recorder and status and not status.ended
+        )
 
     @property
     def is_live(self) -> bool:
@@ -98,12 +109,14 @@ class Feed:
 
     def original(self, last_s: float | None = None) -> Recording:
         """Return the recording so far, or its last seconds, before any edit."""
-        if isinstance(self._source, Follower):
-            recording = self._source.recording(last_s)
-            # That the file is not closed yet is no news while it is being watched.
-            return replace(recording, warnings=()) if self.is_running else recording
-        end_s = self._source.end_s
-        return self._source if last_s is None else self._source.crop(end_s - last_s, end_s)
+        source = self._source
+        if isinstance(source, Follower):
+            recording = source.recording(last_s)
+        else:
+            recording = source.crop(source.end_s - (last_s or math.inf), math.inf)
+        # While it runs, the status line says all that its warnings would.
+        warnings = () if self.is_running else recording.warnings + damage_warnings(self.path)
+        return replace(recording, warnings=warnings)
 
     def edited(self, last_s: float | None = None) -> Recording:
         recording = self.original(last_s)

@@ -21,6 +21,7 @@ EVERYWHERE = (
     Key({str(n + 1): f"view({n})" for n in range(len(VIEWS))}, "1-6", "choose a view", "view"),
     Key({"tab": "next_view(1)", "shift+tab": "next_view(-1)"}, "Tab", "next view", "next"),
     MARK,
+    Key({"ctrl+l": "repaint"}, "^L", "repaint the screen"),
     HELP,
     QUIT,
 )

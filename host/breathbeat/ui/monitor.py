@@ -134,6 +134,9 @@ class Monitor(TerminalApp):
     def action_scroll(self, rows: int) -> None:
         self._first_row = max(self._first_row + rows, 0)
 
+    def action_repaint(self) -> None:
+        self.screen.refresh()
+
     def action_help(self) -> None:
         self._overlay = "help"
 
@@ -194,6 +197,12 @@ class Monitor(TerminalApp):
         self._message = (text, ink) if text else None
         self._message_until = time.monotonic() + _MESSAGE_S
 
+    def _news(self) -> Run | None:
+        if self._message and time.monotonic() < self._message_until:
+            return self._message
+        reason = failure(self.model.feed.path)
+        return (reason, Ink.ALARM) if reason else None
+
     def _respond(self) -> None:
         self._header.redraw()
         self._footer.redraw()
@@ -226,6 +235,8 @@ class Monitor(TerminalApp):
                 self.fail(error)
         if self._overlay == "quit":
             chrome.draw_quit_question(canvas)
+        elif (news := self._news()) and canvas.measure(news) > canvas.width:
+            chrome.draw_long_message(canvas, *news)
 
     def _draw_view(self, canvas: Canvas) -> None:
         if self.view == "Review":
@@ -243,9 +254,7 @@ class Monitor(TerminalApp):
             canvas.text(0, 0, "Press any key to go back.")
         elif self._overlay == "quit":
             chrome.draw_hints(canvas, keys.LEAVING)
-        elif self._message and time.monotonic() < self._message_until:
-            canvas.write(0, 0, self._message)
-        elif reason := failure(self.model.feed.path):
-            canvas.text(0, 0, reason, Ink.ALARM)
+        elif (news := self._news()) and canvas.measure(news) <= canvas.width:
+            canvas.write(0, 0, news)
         else:
             chrome.draw_hints(canvas, [key for key in self._keys() if key not in always], always)

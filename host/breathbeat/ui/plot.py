@@ -91,6 +91,8 @@ class Plot:
         across, down = self._across(x), self._down(y, axis or self.y)
         if len(across) and self.area.cells.size:
             top, bottom = _trace(across, down, self._dot_columns)
+            if self.area.ascii_only:
+                top, bottom = _thinned(top, bottom, DOTS_DOWN * (2 if symbol else 1))
             rows = np.arange(self._dot_rows)[:, None]
             dots = (rows >= top) & (rows <= bottom)
             if dotted and not self.area.ascii_only:
@@ -205,6 +207,8 @@ class Plot:
             at, width = self.column(value) + 1, strip.measure((label, Ink.FAINT))
             start = min(max(at - width // 2, 0), strip.width - width)
             if free_from <= start and start + width <= free_to:
+                # The spaces keep a minus sign apart from the axis line.
+                strip.part(start - 1, row, width + 1 + (start > 0), 1).fill(" ", Ink.FAINT)
                 free_from = strip.text(start, row, label, Ink.FAINT) + 1
                 if row and at < label_x:
                     strip.text(at, 0, "┬", Ink.FAINT)
@@ -235,3 +239,11 @@ def _trace(across: Floats, down: Floats, count: int) -> tuple[Floats, Floats]:
     up = np.maximum(np.append(0, np.ceil(fall / 2)), np.append(rise // 2, 0))
     under = np.maximum(np.append(fall // 2, 0), np.append(0, np.ceil(rise / 2)))
     return top - up, bottom + under
+
+
+def _thinned(top: Floats, bottom: Floats, least_dots: int) -> tuple[Floats, Floats]:
+    """Give a column of cells one character, unless the line spans this many dots in it."""
+    high = np.repeat(np.fmin(top[::2], top[1::2]), DOTS_ACROSS)
+    low = np.repeat(np.fmax(bottom[::2], bottom[1::2]), DOTS_ACROSS)
+    is_flat, middle = low - high + 1 < least_dots, np.rint((high + low) / 2)
+    return np.where(is_flat, middle, top), np.where(is_flat, middle, bottom)

@@ -141,7 +141,7 @@ class Review:
         # Another terminal may have added an edit, and that is the one an undo would take back.
         if not (edits := load_edits(self.path)):
             raise BreathbeatError("There is nothing to undo.")
-        self._save(Edit("undo"))
+        self._save(edits[-1].undo())
         self.go_to(edits[-1].time_s)
         return f"Undid the edit at {fine_clock(edits[-1].time_s, 3)} ({edits[-1].action})."
 

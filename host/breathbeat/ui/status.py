@@ -5,7 +5,7 @@ from rich.cells import cell_len
 from breathbeat.bbeat.follower import LiveStatus
 from breathbeat.text import clock
 from breathbeat.ui.canvas import Canvas, Ink, Run
-from breathbeat.ui.feed import Feed
+from breathbeat.ui.feed import STALE_S, Feed
 from breathbeat_protocol import units
 
 # The first fault that is flagged is the one shown.
@@ -31,6 +31,8 @@ def status_fields(feed: Feed) -> list[Run]:
         return [(f"RECORDER GONE at {time}", Ink.ALARM), ("not live", Ink.FAINT), _loss(status)]
     if not feed.is_running:
         return [(f"ENDED {time}", Ink.STRONG), ("not live", Ink.FAINT), _loss(status)]
+    if not feed.elapsed_s and feed.silent_s < STALE_S:
+        return [(f"● REC {time}", Ink.HEART), ("waiting for the board", Ink.FAINT)]
     if feed.is_live:
         sensors = [
             ("link ok", Ink.GOOD),
@@ -71,7 +73,7 @@ def _battery(millivolts: int) -> Run:
     if not millivolts:
         return "battery --", Ink.FAINT
     if millivolts < units.LOW_BATTERY_MV:
-        return f"BATTERY LOW {millivolts / 1000:.1f} V", Ink.ALARM
+        return f"BATTERY {millivolts / 1000:.1f} V LOW", Ink.ALARM
     return f"battery {millivolts / 1000:.1f} V", Ink.GOOD
 
 

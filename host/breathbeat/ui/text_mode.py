@@ -43,7 +43,7 @@ def follow(model: Model, say: Callable[[str], None], is_over: Callable[[], bool]
             if mark not in marks_told:
                 marks_told.add(mark)
                 say(f"MARK {clock(mark.time_s)} {mark.text}")
-        is_last = is_over() or not feed.is_running
+        is_last = is_over() or not (feed.is_running or feed.has_recorder)
         state = [ink for _, ink in status_fields(feed)]
         if is_last or state != last_state or time.monotonic() >= due:
             say(describe(model))

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathbeat.edits import REJECTED
-from breathbeat.recording import NORMAL, Floats, Mark, Recording, Side
+from breathbeat.recording import NORMAL, Floats, Mark, Recording, Side, Span
 from breathbeat.ui.axis import Axis
 from breathbeat.ui.canvas import Canvas, Ink, Run
 from breathbeat.ui.plot import ROOMY_ROWS, Plot
+from breathbeat.ui.vitals import VERDICT_DELAY_S
 
 GUTTER = 6
+_LEADS_OFF = "leads off"
 # The scale comes from a longer stretch than a close view shows, so that it holds while panning.
 _SCALE_REACH_S = 5.0
 
@@ -30,6 +32,11 @@ def draw_ecg(
     times_s = values = np.empty(0)
     if ecg := recording.ecg:
         times_s, values = ecg.window(min(start_s, end_s - _SCALE_REACH_S), end_s + 1 / ecg.rate_hz)
+    for span in recording.unusable:
+        # With the leads off the trace is flat, which must not look like a heart that has stopped.
+        if span.reason == _LEADS_OFF and span.end_s > start_s - _SCALE_REACH_S:
+            off = (times_s >= span.start_s) & (times_s < _reach_s(recording, span))
+            values = np.where(off, np.nan, values)
     # A board's counts have no scale that means anything to a reader.
     unit = ecg.unit if ecg and ecg.unit != "counts" else ""
     label = (unit or "uncalibrated") if ecg else ""
@@ -79,9 +86,14 @@ def usable_intervals(recording: Recording) -> tuple[Floats, Floats]:
 def shade_unusable(plot: Plot, recording: Recording, side: Side, origin_s: float = 0.0) -> None:
     """Shade the stretches that cannot be used, and name the reason where there is room."""
     low, high = plot.x.low, plot.x.high
+    # In a view of a whole night, every missed beat would otherwise shade minutes of sound signal.
+    shortest_s = (high - low) / max(plot.area.width, 1) / 4
     for span in recording.unusable:
-        start, end = max(span.start_s - origin_s, low), min(span.end_s - origin_s, high)
-        if span.side == side and start < end:
+        start, end = (
+            max(span.start_s - origin_s, low),
+            min(_reach_s(recording, span) - origin_s, high),
+        )
+        if span.side == side and end - start > shortest_s:
             plot.shade(start, end, Ink.FAINT)
             first, last = plot.column(start), plot.column(end)
             if last - first > len(span.reason) + 2:
@@ -100,6 +112,12 @@ def draw_marks(plot: Plot, marks: Sequence[Mark], origin_s: float = 0.0) -> None
                 plot.area.text(column - width, 0, text + "┊", Ink.MARK)
             else:
                 plot.area.text(column, 0, "┊" + text, Ink.MARK)
+
+
+def _reach_s(recording: Recording, span: Span) -> float:
+    """Leads that were off at the board's last verdict are taken to be off still."""
+    is_current = span.reason == _LEADS_OFF and span.end_s > recording.end_s - VERDICT_DELAY_S
+    return recording.end_s if is_current else span.end_s
 
 
 def _beat_symbol(recording: Recording, beat_s: float, label: str) -> Run:

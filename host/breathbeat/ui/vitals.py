@@ -12,7 +12,7 @@ _BREATHS = 4
 # One breath at 4 a minute, and the detector's delay.
 _BREATH_FRESH_S = 20.0
 # The board's verdict on a second comes after that second.
-_VERDICT_DELAY_S = 1.5
+VERDICT_DELAY_S = 1.5
 
 
 def heart_rate_bpm(recording: Recording) -> float | None:
@@ -40,7 +40,7 @@ def breaths_per_min(recording: Recording) -> float | None:
 
 def fault(recording: Recording, side: Side) -> str:
     """Return why a channel cannot be used at the end of a recording, or nothing."""
-    since_s = recording.end_s - _VERDICT_DELAY_S
+    since_s = recording.end_s - VERDICT_DELAY_S
     reasons = (s.reason for s in recording.unusable if s.side == side and s.end_s > since_s)
     # One odd interval is no fault of the channel.
     return next((reason for reason in reasons if reason not in (MISSED_BEAT, ODD_INTERVAL)), "")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from breathbeat.estimators.cross_correlation import CrossCorrelation
-from breathbeat.estimators.transfer import Transfer
+from breathbeat.estimators.transfer import LEAST_COHERENCE, Transfer
 from breathbeat.ui.axis import Axis
 from breathbeat.ui.canvas import Canvas, Ink
 from breathbeat.ui.model import Estimates, Model
@@ -11,12 +11,11 @@ from breathbeat.ui.plot import Plot
 from breathbeat.ui.views import figures
 
 _HIGHEST_HZ = 0.6
-_LEAST_COHERENCE = 0.5
 _COLUMNS_PER_BIN = 2
 
 
 def draw_coupling(canvas: Canvas, model: Model) -> None:
-    estimates, is_large = model.estimates(), canvas.height >= 32
+    estimates, is_large = model.estimates(), canvas.height >= figures.TALL_ROWS
     top, bottom = canvas.part(0, 1 + is_large).rows(1, 1, gap=is_large)
     _draw_transfer(top, estimates)
     _draw_lag(bottom, estimates)
@@ -33,22 +32,21 @@ def _draw_transfer(canvas: Canvas, estimates: Estimates) -> None:
         return
     words = canvas.wrap(result.reason) if result.reason else []
     foot = canvas.height - max(len(words), 1)
-    left, right = canvas.part(0, 0, None, foot).columns(1, 1)
+    left, right = canvas.part(0, 0, None, foot).columns(1, 1, gap=3)
     frequency = Axis(0, max(_HIGHEST_HZ, 1.5 * (result.frequency_hz or 0)), "Hz")
     shown = result.frequencies_hz <= frequency.high
-    belt_dots = "o" if canvas.ascii_only else "⠒⠂"
-    legend = [("─ RR", Ink.HEART), (f"{belt_dots} belt", Ink.INHALE)]
+    legend = [("─ RR", Ink.HEART), (":: belt" if canvas.ascii_only else "⣴⣿ belt", Ink.INHALE)]
     spectra = Plot(left, frequency, Axis(0, 1, "share of peak"), title="Power", legend=legend)
     belt, heart = (
         power / (power[shown].max() or 1)
         for power in (result.volume_power, result.rr_power_ms2_per_hz)
     )
-    spectra.line(result.frequencies_hz, belt, Ink.INHALE, symbol="o", dotted=True)
+    spectra.band(result.frequencies_hz, np.zeros(len(belt)), belt, Ink.INHALE)
     spectra.line(result.frequencies_hz, heart, Ink.HEART)
 
     legend = [("┊ breathing", Ink.FAINT)]
     coherence = Plot(right, frequency, Axis(0, 1), title="Coherence", legend=legend)
-    coherence.level(_LEAST_COHERENCE)
+    coherence.level(LEAST_COHERENCE)
     coherence.line(result.frequencies_hz, result.coherences, Ink.FIT)
     if result.frequency_hz is not None:
         coherence.rule(result.frequency_hz, Ink.FAINT)
@@ -70,7 +68,7 @@ def _draw_lag(canvas: Canvas, estimates: Estimates) -> None:
         return
     result = estimates.analysis.estimators[estimator.key]
     assert isinstance(result, CrossCorrelation)
-    left, right = canvas.part(0, 0, None, canvas.height - 1).columns(1, 1)
+    left, right = canvas.part(0, 0, None, canvas.height - 1).columns(1, 1, gap=3)
     shift = Axis(result.shifts_ms[0] / 1000, result.shifts_ms[-1] / 1000, "shift, s")
     plot = Plot(left, shift, Axis(-1, 1, "correlation"), title="Lag", legend=[("┊ CTL", Ink.FAINT)])
     plot.level(0)
@@ -89,7 +87,7 @@ def _draw_histograms(canvas: Canvas, result: CrossCorrelation) -> None:
     edges = np.linspace(-reach, reach, max((canvas.width - 5) // _COLUMNS_PER_BIN, 1) + 1)
     counts = [np.histogram(sample, edges)[0] for sample in samples]
     tallest = max(int(np.max(counts)), 1)
-    beats = Axis(0, tallest, "beats", ((0, "0"), (tallest, str(tallest))))
+    beats = Axis(0, tallest, "count of beats", ((0, "0"), (tallest, str(tallest))))
     upper_rows = (canvas.height - 1) // 2
     upper, lower = canvas.part(0, 0, None, upper_rows), canvas.part(0, upper_rows)
     Plot(upper, change, beats, title="Breathing in", x_axis=False).bars(

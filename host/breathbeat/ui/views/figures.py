@@ -11,6 +11,8 @@ from breathbeat.ui.plot import heading
 
 # The table lists the five papers' methods first.
 PAPERS = 5
+# From these sizes on, a view has room for more panels and for space between them.
+WIDE_COLUMNS, TALL_ROWS = 120, 32
 SMALLEST_P = 0.001
 BY_KEY = {estimator.key: estimator for estimator in ESTIMATORS}
 _PHASE_TICKS = tuple(

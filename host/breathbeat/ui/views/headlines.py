@@ -1,5 +1,6 @@
 """The table of headline values."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from breathbeat.estimators.cca import CCA
 from breathbeat.estimators.table import Estimate, Estimator
 from breathbeat.ui.canvas import Canvas, Ink, Run
 from breathbeat.ui.model import Estimates
-from breathbeat.ui.views.figures import obstacle_ink, p_value
+from breathbeat.ui.views.figures import figure, obstacle_ink, p_value
 
 _NUMBER_WIDTH = 8
 _UNIT_WIDTH = 8
@@ -38,9 +39,12 @@ def draw_headlines(
     for estimator in estimators:
         if obstacle := estimates.obstacle(estimator):
             canvas.text(0, y, estimator.title)
-            brief = [obstacle if canvas.width - value_x > len(obstacle) else obstacle.split(":")[0]]
-            for line in canvas.wrap(obstacle, value_x + 1) if wrap else brief:
-                canvas.text(value_x + 1, y, line, obstacle_ink(estimates, estimator))
+            x, ink = value_x + 1, obstacle_ink(estimates, estimator)
+            if wrap:
+                y = canvas.paragraph(x, y, obstacle, ink)
+            else:
+                fits = x + len(obstacle) <= canvas.width
+                canvas.text(x, y, obstacle if fits else re.split(r"[:.] ", obstacle)[0], ink)
                 y += 1
             continue
         for row in _rows(estimator, estimates):
@@ -53,6 +57,24 @@ def draw_headlines(
             text, ink = row.p
             canvas.text(p_x, y, text if p_x + len(text) <= canvas.width else text.split()[-1], ink)
             y += 1
+    return y
+
+
+def draw_remarks(canvas: Canvas, estimates: Estimates) -> int:
+    """Draw the heart's and the breath's main figures and the warnings. Return the row after."""
+    analysis, y = estimates.analysis, 0
+    for title, result, labels in (
+        ("Heart", analysis.heart, {"mean_hr_bpm": "mean", "rmssd_ms": "", "sdnn_ms": ""}),
+        ("Breathing", analysis.breathing, {"rate_per_min": "mean"}),
+    ):
+        canvas.text(0, y, title, Ink.STRONG)
+        words = result.reason or ", ".join(figure(result, *named) for named in labels.items())
+        y = canvas.paragraph(
+            len("Breathing "), y, words, Ink.PLAIN if result.valid else Ink.WARNING
+        )
+    for warning in analysis.warnings:
+        canvas.text(0, y, "!", Ink.WARNING)
+        y = canvas.paragraph(2, y, warning, Ink.WARNING)
     return y
 
 

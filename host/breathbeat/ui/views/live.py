@@ -8,19 +8,17 @@ from breathbeat.ui.canvas import Canvas, Ink
 from breathbeat.ui.digits import draw_digits
 from breathbeat.ui.model import Model
 from breathbeat.ui.plot import DOTS_ACROSS, Plot
-from breathbeat.ui.views.figures import PAPERS, draw_caption
-from breathbeat.ui.views.headlines import draw_headlines
+from breathbeat.ui.views.figures import PAPERS, TALL_ROWS, WIDE_COLUMNS, draw_caption
+from breathbeat.ui.views.headlines import draw_headlines, draw_remarks
 from breathbeat.ui.views.pattern import draw_pattern
 
 _OFFSET = 0.42
 _READOUT_COLUMNS = 11
-_WIDE_COLUMNS = 120
-_TALL_ROWS = 32
 _TABLE_COLUMNS, _WIDE_TABLE_COLUMNS = 46, 76
 
 
 def draw_live(canvas: Canvas, model: Model) -> None:
-    is_wide, is_tall = canvas.width >= _WIDE_COLUMNS, canvas.height >= _TALL_ROWS
+    is_wide, is_tall = canvas.width >= WIDE_COLUMNS, canvas.height >= TALL_ROWS
     ecg_s, breath_s = (10, 60) if is_wide else (5, 30)
     recording = model.moment(breath_s)
     lower_rows = max(canvas.height // 3, 7)
@@ -31,7 +29,7 @@ def draw_live(canvas: Canvas, model: Model) -> None:
     _draw_breath(_beside_readout(middle), model, recording, breath_s)
     _draw_readout(top, model, recording, "ecg")
     _draw_readout(middle, model, recording, "resp")
-    if model.feed.is_running and not model.feed.is_live and model.feed.elapsed_s:
+    if model.feed.is_running and not model.feed.is_live and recording.end_s:
         upper.fade()
         banner = " No data from the board. These traces are old. "
         _beside_readout(top).centre(top.height // 2, (banner, Ink.ALARM))
@@ -42,11 +40,10 @@ def draw_live(canvas: Canvas, model: Model) -> None:
     draw_pattern(pattern, estimates)
     is_roomy = table.height > len(ESTIMATORS) + 1
     y = draw_headlines(table, estimates, ESTIMATORS if is_roomy else ESTIMATORS[:PAPERS])
-    warnings = [line for text in estimates.analysis.warnings for line in table.wrap(text)]
-    for row, line in enumerate(warnings, y + 1):
-        table.text(0, row, line, Ink.WARNING)
-    if warnings and y + 1 + len(warnings) > table.height:
-        table.right(0, ("! see 5", Ink.WARNING))
+    if y + 1 + draw_remarks(table.part(0, y + 1), estimates) > table.height and (
+        estimates.analysis.warnings
+    ):
+        table.right(0, (" ! see Summary", Ink.WARNING))
     if estimates.outdated:
         pattern.fade()
     draw_caption(table, estimates, "Estimates")
@@ -84,7 +81,7 @@ def _draw_breath(canvas: Canvas, model: Model, recording: Recording, span_s: flo
     shown = rates_bpm[times_s - origin_s >= time.low - 1]
     # The two curves rise and fall together, so an offset keeps them from hiding each other.
     scale = Axis.around(shown, label="bpm", least_span=6, steps=8).squeezed(
-        below=_OFFSET, ticks=max(canvas.height // 3, 2) if (shown > 0).any() else 0
+        below=_OFFSET, ticks=max(canvas.height // 4, 2) if (shown > 0).any() else 0
     )
     plot = Plot(
         canvas,

@@ -15,13 +15,11 @@ from breathbeat.ui.views import figures
 
 # Standard errors on each side of the mean that make a 95% band.
 _BAND = 1.96
-_SIDE_BY_SIDE_COLUMNS = 120
 
 
 def draw_pattern_view(canvas: Canvas, model: Model) -> None:
-    estimates, body = model.estimates(), canvas.part(0, 1)
-    is_wide = canvas.width >= _SIDE_BY_SIDE_COLUMNS
-    first, second = body.part(0, 1).columns(1, 1, gap=4) if is_wide else body.rows(1, 1)
+    estimates, is_tall = model.estimates(), canvas.height >= figures.TALL_ROWS
+    first, second = canvas.part(0, 1 + is_tall).rows(1, 1, gap=is_tall)
     draw_pattern(first, estimates, detailed=True)
     _draw_regression(second, estimates)
     figures.draw_caption(canvas, estimates, "The heart over one breath")

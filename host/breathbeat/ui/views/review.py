@@ -37,7 +37,8 @@ def draw_review(canvas: Canvas, review: Review) -> None:
     for plot in plots:
         if pending := review.pending:
             if pending.action == "exclude":
-                plot.shade(*sorted((pending.time_s, review.cursor_s)), Ink.MARK)
+                start_s, end_s = sorted((pending.time_s, review.cursor_s))
+                plot.shade(start_s, end_s, Ink.MARK)
             plot.rule(pending.time_s, Ink.MARK)
         column = plot.area.part(plot.column(review.cursor_s), 0, 1)
         column.cells[np.isin(column.cells, [" ", column.spell("░")])] = " "

@@ -3,8 +3,8 @@
 from breathbeat.estimators.table import ESTIMATORS, Estimate, outputs
 from breathbeat.ui.canvas import Canvas, Ink
 from breathbeat.ui.model import Estimates, Model
-from breathbeat.ui.views.figures import SMALLEST_P, draw_caption, figure
-from breathbeat.ui.views.headlines import draw_headlines
+from breathbeat.ui.views.figures import SMALLEST_P, draw_caption
+from breathbeat.ui.views.headlines import draw_headlines, draw_remarks
 
 _BLOCK_COLUMNS = 36
 _GAP = 4
@@ -14,23 +14,9 @@ _MOST_ROWS = 400
 def summary_page(canvas: Canvas, model: Model) -> Canvas:
     """Return the whole page, which leaves room in `canvas` for a scroll bar."""
     estimates = model.estimates()
-    analysis = estimates.analysis
     page = Canvas.blank(canvas.width - 2, _MOST_ROWS, ascii_only=canvas.ascii_only)
     y = draw_headlines(page, estimates, ESTIMATORS, wrap=True) + 1
-    for title, result, names in (
-        ("Heart", analysis.heart, {"mean_hr_bpm": "mean", "rmssd_ms": "", "sdnn_ms": ""}),
-        ("Breathing", analysis.breathing, {"rate_per_min": "mean", "breaths": "breaths"}),
-    ):
-        page.text(0, y, title, Ink.STRONG)
-        words = result.reason or ", ".join(figure(result, *named) for named in names.items())
-        for line in page.wrap(words, 11):
-            page.text(11, y, line, Ink.PLAIN if result.valid else Ink.WARNING)
-            y += 1
-    for warning in analysis.warnings:
-        page.text(0, y, "!", Ink.WARNING)
-        for line in page.wrap(warning, 2):
-            page.text(2, y, line, Ink.WARNING)
-            y += 1
+    y += draw_remarks(page.part(0, y), estimates)
     y += 1 + _draw_details(page.part(0, y + 1), estimates)
     draw_caption(page, estimates, "Estimates")
     return page.part(0, 0, None, y)

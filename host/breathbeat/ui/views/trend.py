@@ -18,12 +18,14 @@ _BUDGET_S = 0.1
 _GUTTER = 7
 # A scale narrower than this share of the values would make noise look like change.
 _LEAST_SPAN = 0.25
+# A lag may lie near 0, so it has a least span of its own.
+_LEAST_LAG_SPAN_MS = 200
 
 
 def draw_trend(canvas: Canvas, model: Model) -> None:
     trend, estimates = model.trend(_BUDGET_S), model.estimates()
     time = Axis(0, max(model.feed.elapsed_s, 1), ticks=clock_ticks)
-    is_large = canvas.width >= 120 and canvas.height >= 32
+    is_large = canvas.width >= figures.WIDE_COLUMNS and canvas.height >= figures.TALL_ROWS
     top, *rows = canvas.part(0, 1).rows(*((7, 5, 5, 5, 5) if is_large else (8, 6, 6)), gap=is_large)
     panels = [panel for row in rows for panel in row.columns(1, 1, gap=2 + 2 * is_large)]
     _draw_cca(top, trend, estimates, time, model.feed.marks)
@@ -74,6 +76,7 @@ def _draw_cca(
 
 def _draw_series(canvas: Canvas, trend: Trend, key: str, title: str, unit: str, time: Axis) -> None:
     times_s, values = trend.series(key)
-    least_span = _LEAST_SPAN * np.abs(np.nan_to_num(values)).max(initial=0)
+    size = np.abs(np.nan_to_num(values)).max(initial=0)
+    least_span = _LEAST_LAG_SPAN_MS if key == "cross_correlation" else _LEAST_SPAN * size
     scale = Axis.around(values, label=unit, least_span=least_span)
     Plot(canvas, time, scale, title=title, gutter=_GUTTER).line(times_s, values, Ink.INHALE)
