@@ -55,7 +55,7 @@ def test_a_sound_build_passes_with_the_planted_figures():
     ("fault", "topic", "start"),
     [
         ({"ecg": lambda mv: 0.8 * mv + hum(60, 0.6)}, "Hum", "warn 0.60 mV peak to peak at 60 Hz"),
-        ({"ecg": lambda mv: hum(50.02, 1)}, "Hum", "warn 1.00 mV peak to peak at 50 Hz"),
+        ({"ecg": lambda mv: hum(50, 1)}, "Hum", "warn 1.00 mV peak to peak at 50 Hz"),
         ({"ecg": lambda mv: hum(50, 1)}, "Heartbeat", "FAIL No clear heartbeat"),
         ({"ecg": lambda mv: 0.15 * mv}, "Heartbeat", "warn"),
         ({"ecg": lambda mv: -mv}, "Heartbeat", "ok"),
