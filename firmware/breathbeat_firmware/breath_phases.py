@@ -126,14 +126,15 @@ class Phases:
     def _learn(self, block: int, roughness: int) -> None:
         smooth = self._smooth
         low = high = self._best = self._turn = self._value = self._run_value = smooth[0]
-        for index in range(0, block + 1, STEP):
-            low, high = min(low, smooth[index]), max(high, smooth[index])
+        # MicroPython allocates for a range with a named step, so these loops count the steps.
+        for step in range(block // STEP + 1):
+            low, high = min(low, smooth[step * STEP]), max(high, smooth[step * STEP])
         self._depth.recent = (high - low) * 3 >> 2
         self._starts_low = smooth[0] - low <= (high - low) >> 3
         self._learning = False
         self._set_least()
-        for index in range(0, block + 1, STEP):
-            self.step(index, roughness)
+        for step in range(block // STEP + 1):
+            self.step(step * STEP, roughness)
 
     def _end_run(self, block: int) -> None:
         length = block - self._run_block
@@ -171,7 +172,8 @@ class Phases:
 
     def _is_breath(self, block: int, back: int) -> bool:
         """Tell whether a movement that has passed the threshold can be reported now."""
-        smooth, mask, sign, value = self._smooth, self._mask, self._sign, self._value
+        smooth, mask = self._smooth, self._mask
+        sign, value = self._sign, self._value
         if 4 * back < self._depth.recent and block >= 2 * STEP:
             # While it still gathers speed, waiting gives more of it to time the onset by.
             speeding = smooth[(block - 2 * STEP) & mask] - 2 * smooth[(block - STEP) & mask] + value
@@ -183,7 +185,8 @@ class Phases:
 
     def _refresh(self, block: int) -> None:
         self._best, self._best_block = self._value, block
-        for index in range(block - _FRESH, block, STEP):
+        for step in range(_FRESH // STEP):
+            index = block - _FRESH + step * STEP
             value = self._smooth[index & self._mask]
             if self._sign * (value - self._best) > 0:
                 self._best, self._best_block = value, index

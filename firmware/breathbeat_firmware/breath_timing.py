@@ -51,8 +51,9 @@ class Turn:
         for index in range(max(block - _NEAR, first), min(block + _NEAR, last) + 1):
             if sign * trace[index & mask] > level:
                 extreme, level = index, sign * trace[index & mask]
-        self._sign, self._block, self._extreme, self._level = sign, block, extreme, level
-        self._first, self._last = first, last
+        # MicroPython allocates to assign more than three values at once.
+        self._sign, self._extreme, self._level = sign, extreme, level
+        self._first, self._block, self._last = first, block, last
 
     def middle(self, depth: int, ripple: int, height: int, pure: bool) -> int:
         """Return the middle of the top, or the end of a held breath.
@@ -118,7 +119,8 @@ class Turn:
 
     def _crossing(self, index: int, step: int, level: int) -> int:
         """Walk from `index` toward the extreme, and return when `level` is first passed."""
-        trace, mask, sign, extreme = self._trace, self._mask, self._sign, self._extreme
+        trace, mask = self._trace, self._mask
+        sign, extreme = self._sign, self._extreme
         outer = inner = sign * trace[index & mask]
         while inner < level and index != extreme:
             index += step
