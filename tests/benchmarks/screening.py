@@ -1,0 +1,79 @@
+"""Measures screening: what faults do to the estimates, what it leaves out, and its speed.
+
+python -m tests.benchmarks.screening
+"""
+
+import itertools
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from breathbeat.readers import read
+from breathbeat.recording import NORMAL, Trace
+from breathbeat.screening import screen
+from breathbeat.virtual.subject import Subject
+from tests.host.screening.faults import clean_and_faulty, moves
+
+# Heart rate, breathing rate, RSA in ms and lag in ms.
+PEOPLE = (
+    (66, 13, 90, 0),
+    (55, 8, 220, -300),
+    (60, 15, 160, 200),
+    (85, 16, 50, 0),
+    (110, 22, 30, 100),
+)
+
+
+def robustness():
+    runs = []
+    cases = itertools.product(PEOPLE, (False, True), (np.nan, 0.0), range(3))
+    for seed, ((heart, breaths, rsa, lag), ventricular, dropout, _) in enumerate(cases):
+        person = {"heart_rate_bpm": heart, "breaths_per_min": breaths, "rsa_ms": rsa, "lag_ms": lag}
+        pair = clean_and_faulty(seed, ventricular=ventricular, dropout=dropout, **person)
+        runs.append(moves(*pair))
+    print(f"5% ectopic beats and a 20 s dropout in 5 minutes of raw signals, {len(runs)} runs")
+    print(f"{'':28}{'median':>8}{'largest':>9}{'within':>8}{'invalid':>9}")
+    for kind, (unit, limit) in enumerate((("%", 10), ("rad", 0.2))):
+        for key in runs[0][kind]:
+            moved = np.array([run[kind][key] for run in runs])
+            print(
+                f"{f'{key}, {unit}':28}{np.nanmedian(moved):8.2f}{np.nanmax(moved):9.2f}"
+                f"{(moved < limit).sum():8}{np.isnan(moved).sum():9}"
+            )
+
+
+def left_out(data):
+    flow = data / "airflow"
+    files = [{"path": flow / "ecg1.npy", "resp": str(flow / "resp1_airflow.npy"), "fs": 1000}]
+    groups = {
+        "airflow": [options | {"invert_resp": True} for options in files],
+        "marsh": [{"path": path} for path in sorted((data / "marsh").glob("*.hea"))],
+    }
+    for name, group in groups.items():
+        labels = np.concatenate([screen(read(**options)).beat_labels for options in group])
+        print(f"{name}: {(labels != NORMAL).sum()} of {len(labels)} beats left out")
+
+
+def speed():
+    hour = Subject().truth(3600)
+    night = replace(
+        hour,
+        end_s=8 * 3600,
+        beats_s=np.concatenate([hour.beats_s + 3600 * n for n in range(8)]),
+        beat_labels=np.tile(hour.beat_labels, 8),
+        belt=Trace(np.tile(hour.belt.values, 8)),
+    )
+    started = time.process_time()
+    screen(night)
+    print(f"8 hours are screened in {time.process_time() - started:.2f} s of CPU")
+
+
+if __name__ == "__main__":
+    robustness()
+    speed()
+    folder = Path(os.environ.get("BREATHBEAT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+    if folder.is_dir():
+        left_out(folder)
