@@ -73,11 +73,12 @@ class Respiration:
         return lies_within(times_s, times_s, self.inspiration_s, self.expiration_s)
 
     def depths(self) -> Floats:
-        """Return each breath's size. Averaging its rise and its fall cancels drift."""
+        """Return each peak's height above the line between its troughs, which cancels drift."""
         start, peak, end = np.interp(
             [self.inspiration_s, self.expiration_s, self.end_s], self.times_s, self.volume
         )
-        return np.asarray(peak - (start + end) / 2)
+        share = (self.expiration_s - self.inspiration_s) / (self.end_s - self.inspiration_s)
+        return np.asarray(peak - start - share * (end - start))
 
     @cached_property
     def _analytic(self) -> np.ndarray:

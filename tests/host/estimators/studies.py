@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from breathbeat.estimators.settings import Settings
+from breathbeat.readers import read
 from breathbeat.screening import screen
 from tests.host.estimators import simulation
 from tests.host.estimators.simulation import BY_KEY, FIVE
@@ -61,23 +62,26 @@ def p_values(recording):
     return [entry.run(recording).p_value for entry in FIVE]
 
 
+def rejection_rates(recordings):
+    """Return the share with p <= 0.05 in each of the five tests, then in the poster's F-test."""
+    rows = []
+    for recording in map(screen, recordings):
+        poster = BY_KEY["phase_regression"].run(recording, QUICK).uncorrected_p_value
+        rows.append([*p_values(recording), poster])
+    p = np.array(rows, float)
+    return (p <= 0.05).sum(axis=0) / np.isfinite(p).sum(axis=0)
+
+
 def coverage(count, **physiology):
     """Return the share of the 95% intervals that hold the truth, for each of HEADLINES."""
+    planted = {"inhale_share": 0.5, "exhale_share": 0.5, **physiology}
+    truth = simulation.expected(**planted)
+    # Noise changes a median, so what CCA estimates is its own value over a very long recording.
+    medians = [key for key in HEADLINES if key[0] == "cca"]
+    truth |= measure(simulation.subject(20 * max(count, 300), seed=count, **planted), medians)
     hits = []
     for seed in range(count):
-        random = np.random.default_rng([seed, 2])
-        planted = {
-            "heart_rate_bpm": random.uniform(60, 90),
-            "breaths_per_min": random.uniform(7, 15),
-            "rsa_ms": random.uniform(40, 120),
-            "lag_ms": random.uniform(-400, 400),
-            **physiology,
-        }
-        truth = simulation.expected(**planted)
-        shape = {"inhale_share": 0.5, "exhale_share": 0.5}
-        recording = simulation.subject(
-            random.choice([120, 180, 300]), seed=seed, **shape, **planted
-        )
+        recording = simulation.subject((120, 180, 300)[seed % 3], seed=seed, **planted)
         results = {entry.key: entry.run(recording) for entry in FIVE}
         hits.append([_holds(results[key], name, truth[key, name]) for key, name in HEADLINES])
     return np.nanmean(hits, axis=0)
@@ -90,14 +94,18 @@ def _holds(result, name, truth):
     return getattr(result, f"{stem}_low_{unit}") <= truth <= getattr(result, f"{stem}_high_{unit}")
 
 
-def damage_effects(recording, seed):
-    """Return how far each output moves with 5% of ectopic beats and a dropout of 20 s."""
+def damaged(recording, seed):
+    """Add 5% of ectopic beats and a dropout of 20 s."""
     random = np.random.default_rng([seed, 3])
     start_s = random.uniform(recording.start_s + 10, recording.end_s - 30)
-    damaged = simulation.with_dropout(simulation.with_ectopics(recording, 0.05, random), start_s)
+    return simulation.with_dropout(simulation.with_ectopics(recording, 0.05, random), start_s)
+
+
+def damage_effects(recording, seed):
+    """Return how far damage moves each output."""
     names = list(simulation.expected())
     clean = screen(recording)
-    before, after = measure(clean, names), measure(screen(damaged), names)
+    before, after = measure(clean, names), measure(screen(damaged(recording, seed)), names)
     moves = {key: difference(key[1], after[key], before[key]) for key in names}
     period_ms = 1000 * np.median(np.diff(recording.inspiration_s))
     for name in ("ctl_ms", "ctl_derivative_ms"):
@@ -117,3 +125,14 @@ def crossed(heart, breathing):
         expiration_s=breathing.expiration_s,
         unusable=tuple(spans),
     )
+
+
+def crossed_p_values(recordings):
+    """Return the five p-values of every wrong pairing."""
+    pairs = itertools.permutations(recordings, 2)
+    return np.array([p_values(crossed(*pair)) for pair in pairs], float)
+
+
+def marsh_at_rest(data):
+    """Return each person's first 180 s, of free breathing, from the raw signals."""
+    return [screen(read(path).crop(0, 180)) for path in sorted((data / "marsh").glob("*.hea"))]
