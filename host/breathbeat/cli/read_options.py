@@ -10,6 +10,11 @@ if TYPE_CHECKING:
     from breathbeat.recording import Recording, Signals
 
 
+RecordingFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)
+]
+
+
 def _option(name: str, metavar: str | None, text: str) -> Any:
     return typer.Option(
         name, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading the file"
@@ -45,6 +50,10 @@ class ReadOptions:
     def keywords(self) -> dict[str, Any]:
         """Return the options as the keywords of `breathbeat.read`."""
         return asdict(self)
+
+    def inputs(self, path: Path) -> list[Path]:
+        """Return every file that may be read, so that no output replaces one."""
+        return [Path(name) for name in (path, self.ecg, self.resp, self.beats) if name]
 
     def read(self, path: Path) -> "Recording":
         from breathbeat.readers import read

@@ -34,7 +34,7 @@ def read(
     if it differs. `time` names the time column of a text file, or is "none".
     `sensor` is "belt" or "flow", and `invert_resp` says that inhaling lowers the signal.
     """
-    if path is not None and _is_ours(Path(path)):
+    if path is not None and is_ours(Path(path)):
         if beats is not None or sensor or invert_resp:
             raise BreathbeatError(
                 f"The board has already found the beats and breaths in {path}, so --beats, "
@@ -76,7 +76,7 @@ def read_signals(
     time: str | None = None,
 ) -> Signals:
     """Open the signals of a file without running the detectors. The options are those of `read`."""
-    if path is not None and _is_ours(Path(path)):
+    if path is not None and is_ours(Path(path)):
         return _signals_of(_read_ours(Path(path), ecg, resp))
     if beats is not None and ecg is not None and not is_none(ecg):
         raise BreathbeatError("--beats takes the place of --ecg. Pass only one of them.")
@@ -95,7 +95,7 @@ def read_signals(
     return assembly.finish(sensor, invert_resp)
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
     return path.suffix.lower() == ".bbeat"
 
 

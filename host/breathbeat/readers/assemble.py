@@ -23,7 +23,7 @@ from breathbeat.readers.choose import (
     find_named,
     is_none,
 )
-from breathbeat.readers.formats import open_source, reading
+from breathbeat.readers.formats import is_wfdb_annotations, open_source, reading
 from breathbeat.readers.pieces import lay_out
 from breathbeat.readers.source import Contents, Listing, Request, Sensor, Source
 from breathbeat.recording import Channel, Mark, Side, Signals, Span
@@ -34,7 +34,6 @@ Wanted = str | os.PathLike[str] | ArrayLike | None
 _SIDES: tuple[Side, Side] = ("ecg", "resp")
 # The detectors ring for a moment at the step between two blocks.
 _JOIN_MARGIN_S = 0.25
-_COARSE_ECG_HZ = 100
 _COARSE_RESP_HZ = 3
 
 
@@ -57,6 +56,7 @@ class Assembly:
     time: str | None
     taken: dict[Side, _Taken] = field(default_factory=dict)
     beats: BeatList | None = None
+    spans: list[Span] = field(default_factory=list)
     source: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -68,6 +68,10 @@ class Assembly:
     def take_main(self, path: Path, wanted: dict[Side, Wanted]) -> dict[Side, Wanted]:
         """Take what the main file holds, and return the sides that are to be found elsewhere."""
         with reading(path):
+            if is_wfdb_annotations(path):
+                self.source |= {"file": path.name, "format": "WFDB annotations"}
+                self.take_beats(path)
+                return {"resp": wanted["resp"]}
             source = open_source(path, self.time)
         self.source |= {"file": path.name, "format": source.format}
         listings = source.listings
@@ -98,9 +102,13 @@ class Assembly:
                 f"{path} has several ECG and several respiration channels, perhaps of several "
                 f"people: {describe(listings)}. Choose with --ecg NAME and --resp NAME."
             )
-        for side in sought:
-            self.warnings += doubts(listings, side, choices[side])
-        self._load(path, source, choices)
+        contents = self._load(path, source, choices)
+        if contents.exported and "ecg" in sought and choices["ecg"].place is None:
+            sought.remove("ecg")
+            self.beats = BeatList(contents.exported.beats_s, contents.exported.rejected_s)
+            self.spans += contents.exported.unusable
+            self.source["beats"] = "the file's annotations"
+        self.warnings[:0] = [w for side in sought for w in doubts(listings, side, choices[side])]
         return elsewhere
 
     def take_other(self, side: Side, wanted: Wanted) -> None:
@@ -137,7 +145,7 @@ class Assembly:
             self.beats = from_values(Path("The beats array"), Listing(""), values, rate_hz)
             self.source["beats"] = "array"
 
-    def _load(self, path: Path, source: Source, choices: dict[Side, Choice]) -> None:
+    def _load(self, path: Path, source: Source, choices: dict[Side, Choice]) -> Contents:
         places = {side: c.place for side, c in choices.items() if c.place is not None}
         own_resp_rate = self.resp_rate_hz is not None and "ecg" not in places
         option, rate_hz = (
@@ -170,6 +178,7 @@ class Assembly:
                 f"{option} {rate_hz:g} was not used for {path.name}: its rate is {own_hz:g} Hz by "
                 f"{contents.rate_from}.{cure}"
             )
+        return contents
 
     def finish(self, sensor: Sensor | None, invert: bool) -> Signals:
         if not self.taken and self.beats is None:
@@ -189,7 +198,7 @@ class Assembly:
         files = list({id(t.contents): t.contents for t in self.taken.values()}.values())
         end_s = max((channel.duration_s for channel in channels.values()), default=math.inf)
         marks = [m for contents in files for m in contents.marks if 0 <= m.time_s <= end_s]
-        spans = [
+        spans = self.spans + [
             Span(max(at_s - _JOIN_MARGIN_S, 0), at_s + _JOIN_MARGIN_S, side, "join")
             for side, taken in self.taken.items()
             for at_s in taken.contents.joins_s
@@ -327,11 +336,7 @@ def _nothing_found(
 
 def _check_channel(path: Path, side: Side, channel: Channel, rate_from: str) -> list[str]:
     """Refuse a channel that cannot be what it is taken for, and warn of a coarse one."""
-    lowest, coarse = (
-        (limits.MIN_ECG_RATE_HZ, _COARSE_ECG_HZ)
-        if side == "ecg"
-        else (limits.MIN_RESP_RATE_HZ, _COARSE_RESP_HZ)
-    )
+    lowest = limits.MIN_ECG_RATE_HZ if side == "ecg" else limits.MIN_RESP_RATE_HZ
     if not lowest <= channel.rate_hz <= limits.MAX_RATE_HZ:
         raise BreathbeatError(
             f'"{channel.name}" in {path} is sampled at {channel.rate_hz:g} Hz by {rate_from}, but '
@@ -341,9 +346,6 @@ def _check_channel(path: Path, side: Side, channel: Channel, rate_from: str) -> 
     if not channel.count:
         raise BreathbeatError(f'"{channel.name}" in {path} has no samples. Export it again.')
     limits.check_duration(path, channel.duration_s)
-    if channel.rate_hz >= coarse:
+    if channel.rate_hz >= _COARSE_RESP_HZ:
         return []
-    return [
-        f'"{channel.name}" is sampled at only {channel.rate_hz:g} Hz, so its '
-        f"{'beats' if side == 'ecg' else 'breaths'} are coarsely timed."
-    ]
+    return [f'"{channel.name}" has only {channel.rate_hz:g} Hz, so breaths are coarsely timed.']

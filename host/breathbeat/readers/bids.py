@@ -1,17 +1,25 @@
 """BIDS physiological recordings: a table with no heading, described by a JSON sidecar."""
 
 import json
+import math
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from breathbeat.errors import BreathbeatError
-from breathbeat.readers import cells
+from breathbeat.readers import cells, events
 from breathbeat.readers.decoding import read_lines
+from breathbeat.readers.events import Event
 from breathbeat.readers.layout import SPACES, Layout, split, trimmed
+from breathbeat.readers.pieces import lay_out
 from breathbeat.readers.rows import read_rows
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import Channel, Mark
+
+MADE_BY_KEY = "SoftwareNote"
 
 _TABLE_SUFFIXES = (".tsv.gz", ".tsv")
 # The root of a data set is at most this far up: sub-01/ses-01/func.
@@ -32,21 +40,70 @@ def is_bids(path: Path) -> bool:
     return sidecar.is_file() and b'"SamplingFrequency"' in sidecar.read_bytes()
 
 
+@dataclass(frozen=True)
+class _Table:
+    path: Path
+    layout: Layout
+    rate_hz: float
+    start_s: float
+    made_by: str | None
+
+
 def open_bids(path: Path) -> Source:
+    """Open a table, together with the run's others, since each rate has a table of its own."""
     stem = _stem(path) or ""
     if path.suffix.lower() == ".json":
-        tables = [path.with_name(stem + suffix) for suffix in _TABLE_SUFFIXES]
-        if not any(map(Path.is_file, tables)):
-            raise BreathbeatError(f"{path} describes {tables[0].name}, which is not beside it.")
-        path = next(filter(Path.is_file, tables))
+        named = [path.with_name(stem + suffix) for suffix in _TABLE_SUFFIXES]
+        if not any(map(Path.is_file, named)):
+            raise BreathbeatError(f"{path} describes {named[0].name}, which is not beside it.")
+        path = next(filter(Path.is_file, named))
+    others = [p for p in sorted(path.parent.glob("*_physio.tsv.gz")) if _run(p) == _run(path)]
+    others = [p for p in others if _stem(p) != stem and "recording-eye" not in p.name]
+    tables = [_open_table(table) for table in (path, *others)]
+    columns = [(table, place) for table in tables for place in range(len(table.layout.columns))]
+
+    def load(request: Request) -> Contents:
+        chosen = [columns[index] for index in request.indices]
+        start_s = min(table.start_s for table, _ in chosen)
+        loaded, warnings = {}, []
+        for table in tables:
+            if places := [place for owner, place in chosen if owner is table]:
+                rows = read_rows(table.path, table.layout, places)
+                warnings += rows.warnings
+                for place, values in zip(places, rows.columns, strict=True):
+                    name, unit, _ = table.layout.columns[place]
+                    channel = Channel.from_array(name, values, table.rate_hz, unit)
+                    loaded[table.path, place] = lay_out(channel, [(0, table.start_s - start_s)])
+        found = list(_read_events(path.with_name(f"{_run(path)}_events.tsv"), start_s))
+        marks, exported = [Mark(event.onset_s, event.text) for event in found], None
+        if made_by := tables[0].made_by:
+            events.check_version(path, str(made_by))
+            marks, exported = events.read_back(found)
+        channels = [loaded[table.path, place] for table, place in chosen]
+        return Contents(
+            channels, marks, rate_from="the sidecar", warnings=warnings, exported=exported
+        )
+
+    return Source("BIDS", [table.layout.columns[place] for table, place in columns], load)
+
+
+def _run(path: Path) -> str:
+    """Return the part of a name that all the files of one run share."""
+    return re.sub(r"_recording-[^_]+|_physio$", "", _stem(path) or "")
+
+
+def _open_table(path: Path) -> _Table:
+    stem = _stem(path) or ""
     sidecar = _read_sidecars(path, stem)
     try:
         rate_hz, start_s = float(sidecar["SamplingFrequency"]), float(sidecar.get("StartTime", 0))
         listings = [_listing(name, sidecar.get(name)) for name in sidecar["Columns"]]
+        if not math.isfinite(rate_hz + start_s):
+            raise ValueError(rate_hz, start_s)
     except (KeyError, TypeError, ValueError) as error:
         raise BreathbeatError(
-            f"{path} needs {stem}.json beside it, with a number for SamplingFrequency and a list "
-            "of names for Columns."
+            f"{path} needs {stem}.json beside it, with numbers for SamplingFrequency and StartTime "
+            "and a list of names for Columns."
         ) from error
     first = next(read_lines(path), [""])[0]
     # BIDS asks for tabs, but some converters write spaces.
@@ -59,17 +116,7 @@ def open_bids(path: Path) -> Source:
         )
     has_heading = not all(cells.is_number(cell) or cells.is_missing(cell) for cell in row)
     layout = Layout(delimiter, listings, skip=int(has_heading))
-
-    def load(request: Request) -> Contents:
-        rows = read_rows(path, layout, request.indices)
-        channels = [
-            Channel.from_array(listings[index].name, values, rate_hz, listings[index].unit)
-            for index, values in zip(request.indices, rows.columns, strict=True)
-        ]
-        marks = list(_read_events(path, stem, start_s))
-        return Contents(channels, marks, rate_from="the sidecar", warnings=rows.warnings)
-
-    return Source("BIDS", listings, load)
+    return _Table(path, layout, rate_hz, start_s, sidecar.get(MADE_BY_KEY))
 
 
 def _listing(name: object, entry: object) -> Listing:
@@ -96,15 +143,16 @@ def _read_sidecars(path: Path, stem: str) -> dict[str, Any]:
     return merged
 
 
-def _read_events(path: Path, stem: str, start_s: float) -> Iterator[Mark]:
+def _read_events(path: Path, start_s: float) -> Iterator[Event]:
     """Yield the run's events. BIDS times them from the scan's start, not from the first sample."""
-    entities = [part for part in stem.split("_")[:-1] if not part.startswith("recording-")]
-    events = path.with_name("_".join([*entities, "events.tsv"]))
-    if not entities or not events.is_file():
-        return
-    rows = [split(line, "\t") for lines in read_lines(events) for line in lines]
+    rows = (
+        [split(line, "\t") for lines in read_lines(path) for line in lines]
+        if path.is_file()
+        else []
+    )
     for row in rows[1:]:
         event = dict(zip(rows[0], row, strict=False))
-        if cells.is_number(onset := event.get("onset", "")):
+        with suppress(KeyError, ValueError):
+            onset_s, duration_s = float(event["onset"]), cells.number(event["duration"], ".")
             text = cells.unguard(event.get("trial_type", "event"))
-            yield Mark(round(cells.number(onset, ".") - start_s, 9), text)
+            yield Event(round(onset_s - start_s, 9), duration_s, text)

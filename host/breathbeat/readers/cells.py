@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date
 
@@ -12,13 +13,16 @@ MISSING = {
 }
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-|\u2013(\d[\d.,]*)")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?([mµu]?[sV])")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (".,", ",.")
 }
 _OTHER = {".": ",", ",": "."}
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}),?[T ]\s*|(?P<days>\d+) days?,? )?"
+    r"(?:(?P<date>\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9}\.?)[-/. ]\d{1,4}|[a-z]{3,9}\.? \d\d?,? \d{4})"
+    r",?[T ]\s*|(?P<days>\d+) days?,? )?"
     r"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d?(?:[.,]\d+|:\d{3})?)"
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?"
     r"(?: \d\d/\d\d/\d{4})?",
@@ -29,8 +33,16 @@ DAY_S = 86_400
 
 
 def tidy(cell: str) -> str:
-    """Drop padding and quotes, and use the plain minus sign."""
-    return cell.strip().strip("'\"").strip().replace("\u2212", "-")
+    """Drop padding and quotes."""
+    return cell.strip().strip("'\"").strip()
+
+
+def _plain(cell: str) -> str:
+    """Respell full-width digits, spaced thousands and the other ways to write a minus."""
+    cell = tidy(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
+    cell = _SPACED_THOUSANDS.sub("", cell.replace("\u2212", "-"))
+    negative = _NEGATIVE.fullmatch(cell)
+    return f"-{negative[negative.lastindex or 0]}" if negative else cell
 
 
 def is_missing(cell: str) -> bool:
@@ -38,7 +50,13 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_SPACED_THOUSANDS.sub("", tidy(cell))))
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def unit_in(cell: str) -> str | None:
+    """Return the unit of a cell such as `4 ms`."""
+    match = _WITH_UNIT.fullmatch(cell.strip())
+    return match[1] if match else None
 
 
 def is_clock(cell: str) -> bool:
@@ -48,7 +66,7 @@ def is_clock(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Tell whether a column's decimal mark is a point or a comma, or None if it shows neither."""
     doubtful, whole_hundreds = None, False
-    for cell in map(tidy, cells):
+    for cell in map(_plain, cells):
         if not is_number(cell):
             continue
         marks = [char for char in cell if char in _OTHER]
@@ -66,10 +84,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def number(cell: str, decimal: str) -> float:
     """Read a number; NaN if it is marked as missing. Anything else raises ValueError."""
-    cell = tidy(cell)
+    cell = _plain(cell)
     if cell.lower() in MISSING:
         return math.nan
-    cell = _SPACED_THOUSANDS.sub("", cell)
     if (thousands := _OTHER[decimal]) in cell:
         if _GROUPED[thousands].fullmatch(cell):
             cell = cell.replace(thousands, "")
@@ -87,8 +104,8 @@ def clock_s(cell: str) -> float:
     days, hours = int(match["days"] or 0), int(match["hours"] or 0)
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"].lower() == "pm")
-    if match["date"] and match["date"][:4].isdigit():
-        year, month, day = map(int, re.split("[-/.]", match["date"]))
+    if re.fullmatch(r"\d{4}\D\d+\D\d+", match["date"] or ""):
+        year, month, day = map(int, re.split(r"\D", match["date"]))
         days = (date(year, month, day) - date(1970, 1, 1)).days
     minutes = int(match["minutes"])
     if zone := match["zone"]:

@@ -17,16 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathbeat.errors import BreathbeatError
-from breathbeat.readers import limits
+from breathbeat.readers import events, limits
 from breathbeat.readers.decoding import decode
+from breathbeat.readers.events import Event
 from breathbeat.readers.pieces import lay_out
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import Channel, Floats, Mark
-
-# Annotations that begin so are events written by `export`, and no one's marks.
-EVENT_PREFIX = "breathbeat: "
-# Annotates a stretch of one signal that holds no samples. EDF has no value for "missing".
-MISSING = EVENT_PREFIX + "missing "
 
 _BLOCK = 256
 _HEADER_BYTES, _RECORD_COUNT, _RECORD_SECONDS, _SIGNAL_COUNT = (
@@ -94,8 +90,7 @@ class _SignalReader:
 @dataclass(frozen=True)
 class _Annotations:
     record_onsets_s: list[float]
-    # Onset, duration and text.
-    entries: list[tuple[float, float, str]]
+    entries: list[Event]
 
 
 def open_edf(path: Path) -> Source:
@@ -118,26 +113,29 @@ def open_edf(path: Path) -> Source:
         runs = [(0, 0.0)]
         if header.reserved[3:5] == "+D":
             runs = _find_runs(records, onsets_s - zero_s)
+        found = [e._replace(onset_s=round(e.onset_s - zero_s, 9)) for e in annotations.entries]
         channels = []
         for index in request.indices:
             name, unit, _ = listings[index]
             per_record = len(parts[index]) // records.sample_bytes
-            rate_hz = per_record / records.duration_s
-            missing = tuple(
-                (round((at_s - zero_s) * rate_hz), round((at_s - zero_s + length_s) * rate_hz))
-                for at_s, length_s, text in annotations.entries
-                if text == MISSING + name
-            )
+            rate_hz, count = per_record / records.duration_s, per_record * records.count
+            missing = [
+                (round(at_s * rate_hz), round((at_s + length_s) * rate_hz))
+                for at_s, length_s, text in found
+                if text == events.MISSING + name
+            ]
+            if missing and missing[-1][1] >= count > missing[-1][0] > count - per_record:
+                count = missing.pop()[0]  # That only filled the last record.
             scale = _scale(path, header.signals[index])
-            reader = _SignalReader(records, parts[index], *scale, missing)
-            channel = Channel(name, rate_hz, per_record * records.count, reader, unit)
+            reader = _SignalReader(records, parts[index], *scale, tuple(missing))
+            channel = Channel(name, rate_hz, count, reader, unit)
             channels.append(lay_out(channel, [(first * per_record, at_s) for first, at_s in runs]))
-        marks = [
-            Mark(round(at_s - zero_s, 9), text)
-            for at_s, _, text in annotations.entries
-            if not text.startswith(EVENT_PREFIX)
-        ]
-        return Contents(channels, marks, started_at=_start(header), warnings=warnings)
+        marks, exported = [Mark(event.onset_s, event.text) for event in found], None
+        if made_by := next((e.text for e in found if e.text.startswith(events.MADE_BY)), None):
+            events.check_version(path, made_by)
+            marks, exported = events.read_back(found)
+        start = _start(header)
+        return Contents(channels, marks, started_at=start, warnings=warnings, exported=exported)
 
     return Source("BDF" if records.sample_bytes == 3 else "EDF", listings, load)
 
@@ -222,7 +220,7 @@ def _read_annotations(records: _Records, parts: list[range]) -> _Annotations:
                 if lists and part is parts[0]:
                     found.record_onsets_s.append(float(lists[0][0]))
                 found.entries.extend(
-                    (float(onset), float(duration or 0), decode(text))
+                    Event(float(onset), float(duration or 0), decode(text))
                     for onset, duration, texts in lists
                     for text in texts.split(b"\x14")
                     if text

@@ -60,6 +60,14 @@ def read_head(path: Path) -> list[str]:
         return list(islice(chain.from_iterable(blocks), HEAD_LINES))
 
 
+def is_wfdb_annotations(path: Path) -> bool:
+    """Such a file has no signature, but lies beside its record's header."""
+    known = {".dat", ".edf", ".bdf", ".acq", ".npy", ".npz", *_CURES}
+    if path.suffix.lower() in known or not path.is_file():
+        return False
+    return path.with_suffix(".hea").is_file() and not is_text(path)
+
+
 def open_source(path: Path, time: str | None = None) -> Source:
     """Open a file of any format but .bbeat. `time` names the time column of a text table."""
     if not path.exists() and (header := Path(f"{path}.hea")).is_file():
@@ -80,8 +88,6 @@ def open_source(path: Path, time: str | None = None) -> Source:
         return open_bids(path)
     if not is_text(path):
         cure = _CURES.get(suffix, "Export it in one of these.")
-        if (header := path.with_suffix(".hea")).is_file():
-            cure = f"If it holds WFDB annotations, name {header} and pass this file to --beats."
         raise BreathbeatError(f"{path} is in no format that is known here. {_KNOWN} {cure}")
     head = read_head(path)
     return open_vendor_text(path, head) or open_delimited(path, head, time)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from pathlib import Path
 
 from breathbeat.errors import BreathbeatError
@@ -23,6 +24,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SAMPLED_ROWS = 200
+_MOST_NUMERIC_TITLES = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Layout:
         """Return a column's cells in the sample, the missing ones aside."""
         found = (row[column] for row in self.sample if column < len(row))
         return [cell for cell in found if not cells.is_missing(cell)]
+
+    def unit_in_cells(self, column: int) -> str:
+        """Return the unit that every cell of a column carries, if they do."""
+        units = set(map(cells.unit_in, self.sampled(column)))
+        return (units.pop() or "") if len(units) == 1 else ""
 
 
 def is_comment(line: str) -> bool:
@@ -64,7 +71,7 @@ def trimmed(row: Sequence[str]) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return cells.is_number(cell) or cells.is_clock(cell)
+    return cells.is_number(cell) or cells.is_clock(cell) or cells.unit_in(cell) is not None
 
 
 def find_layout(path: Path, head: Sequence[str]) -> Layout:
@@ -84,7 +91,10 @@ def find_layout(path: Path, head: Sequence[str]) -> Layout:
     skip = _find_start(head, delimiter, valued)
     width = max(width, max(counts) + 1)
     columns = _find_columns(path, head[:skip], delimiter, width)
-    return Layout(delimiter, columns, skip, rows)
+    layout = Layout(delimiter, columns, skip, rows)
+    for place, column in enumerate(columns):
+        columns[place] = column._replace(unit=layout.unit_in_cells(place) or column.unit)
+    return layout
 
 
 def _find_delimiter(head: Sequence[str], body: Sequence[str]) -> str:
@@ -112,30 +122,47 @@ def _find_delimiter(head: Sequence[str], body: Sequence[str]) -> str:
 
 
 def _find_start(head: Sequence[str], delimiter: str, valued: Sequence[int]) -> int:
-    """Return the place of the first line that holds samples and is followed by more of them."""
-    filled = [
-        (place, row)
+    """Return the place of the first row of samples."""
+    rows = {
+        place: split(line, delimiter)
         for place, line in enumerate(head)
-        if not is_comment(line) and trimmed(row := split(line, delimiter))
-    ]
+        if line.strip() and not is_comment(line)
+    }
 
-    def holds_samples(row: Sequence[str]) -> bool:
-        found = [row[place] for place in valued if place < len(row)]
-        return (
-            len(found) == len(valued)
-            and all(is_value(cell) or cells.is_missing(cell) for cell in found)
-            and any(
-                is_value(cell) or cell.strip().lower() in {"nan", "na", "n/a"} for cell in found
-            )
-        )
+    def values(place: int) -> list[bool]:
+        row = rows[place]
+        if len(row) <= max(valued):
+            return [False]
+        return [is_value(row[at]) or cells.is_missing(row[at]) for at in valued]
 
-    # Above the names, a line of numbers is a date or a count. Below them it is a sample.
-    named = (at for at, (_, row) in enumerate(filled) if any(map(names.is_known, row)))
-    for at, (_, row) in enumerate(filled):
-        if holds_samples(row) and all(holds_samples(r) for _, r in filled[at + 1 : at + 3]):
-            header = max((n for n in named if n < at), default=at) if at < 50 else 0
-            return next(p for p, r in filled[header:] if holds_samples(r))
-    return next((place for place, row in filled if holds_samples(row)), 0)
+    complete = (p for p in rows if all(values(p)) and any(map(is_value, rows[p])))
+    full = list(islice(complete, _SAMPLED_ROWS))
+    if not full:
+        return 0
+    # Above the names, a line of numbers is a date or a count. Below them it is a sample,
+    # even if some of it is missing or damaged.
+    top = takewhile(lambda place: place < full[min(_MOST_NUMERIC_TITLES, len(full) - 1)], rows)
+    named = [p for p in top if any(map(names.is_known, rows[p])) and p not in full]
+    heading = next((p for p in reversed(named) if not any(map(is_value, rows[p]))), None)
+    if heading is None:
+        start = next((p for p in full if p + 1 in full or p == full[-1]), full[0])
+        while start - 1 in rows and all(values(start - 1)) and trimmed(rows[start - 1]):
+            start -= 1
+        return start
+    below = [place for place in rows if place > heading and len(rows[place]) > max(valued)]
+    first = next(
+        place
+        for place in below
+        if place in full or (any(map(is_value, rows[place])) and not _is_setting(rows[place]))
+    )
+    while first - 1 > heading and first - 1 in rows and all(map(cells.is_missing, rows[first - 1])):
+        first -= 1
+    return first
+
+
+def _is_setting(row: Sequence[str]) -> bool:
+    """Tell whether this is a line such as `Sampling rate, 250`."""
+    return bool(re.fullmatch(r"\D*[^\W\d]{2}\D*", row[0])) and not cells.is_missing(row[0])
 
 
 def _find_columns(path: Path, above: Sequence[str], delimiter: str, width: int) -> list[Listing]:
@@ -159,8 +186,8 @@ def _find_columns(path: Path, above: Sequence[str], delimiter: str, width: int) 
         # R leaves its column of row names without a heading.
         titles = [*titles, ""] if above[at].rstrip(" ").endswith(delimiter) else ["", *titles]
     columns = [names.split_unit(title) for title in titles]
-    below = (row for row in rows[at + 1 :] if row and len(row) <= len(columns))
-    for place, unit in enumerate(next(filter(_is_units, below), [])):
+    units = (row for row in rows[at + 1 :] if len(row) <= len(columns) and _is_units(row))
+    for place, unit in enumerate(next(units, [])):
         columns[place] = columns[place]._replace(unit=unit.strip("()[]-") or columns[place].unit)
     return columns
 

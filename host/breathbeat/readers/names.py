@@ -28,6 +28,7 @@ _NOT_A_WAVEFORM = {
 }
 _BEATS = {"rr", "rri", "ibi", "nn", "nni", "beat", "beats", "rpeak", "rpeaks", "peaks", "qrs"}
 _UNIT_IN_NAME = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_NO_UNIT = {"nu", "arbitrary", "n/a"}
 _LITRES = {"l", "liter", "liters", "litre", "litres"}
 
 
@@ -50,7 +51,8 @@ def split_unit(title: str) -> Listing:
 
 def plain_unit(unit: str) -> str:
     """Spell litres as the estimators expect, since such a trace needs no calibration."""
-    return "L" if unit.strip().lower() in _LITRES else unit.strip()
+    folded = unit.strip().lower()
+    return "L" if folded in _LITRES else "" if folded in _NO_UNIT else unit.strip()
 
 
 def ecg_rank(listing: Listing) -> int | None:

@@ -14,7 +14,7 @@ from breathbeat.recording import Channel, Floats, Recording
 class _Piece(NamedTuple):
     place: int
     first: int
-    count: int
+    length: int
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def lay_out(channel: Channel, runs: Sequence[tuple[int, float]]) -> Channel:
         _Piece(round(start_s * channel.rate_hz), first, end - first)
         for (first, start_s), end in zip(runs, ends, strict=True)
     )
-    count = max(pieces[-1].place + pieces[-1].count, 0)
+    count = max(pieces[-1].place + pieces[-1].length, 0)
     return replace(channel, count=count, read=_PieceReader(channel.read, pieces))
 
 
@@ -53,8 +53,8 @@ def belt_channel(recording: Recording) -> Channel | None:
     belt = recording.belt
     if belt is None or not len(belt.values):
         return None
-    places = np.arange(math.ceil(recording.end_s * belt.rate_hz - 1e-6))
-    places = places - belt.start_s * belt.rate_hz
+    count = math.ceil(recording.end_s * belt.rate_hz - 1e-6)
+    places = np.arange(count) - belt.start_s * belt.rate_hz
     # A board's belt values lie half a step off this grid.
     values = np.interp(places.round(6), np.arange(len(belt.values)), belt.values)
     values[(places <= -1) | (places >= len(belt.values))] = np.nan

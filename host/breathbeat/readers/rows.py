@@ -65,6 +65,7 @@ class _Parser:
         self._path, self._layout, self._wanted = path, layout, list(wanted)
         self._note_column, self._timed = note_column, timed
         self._clocks = {c for c in wanted if any(map(cells.is_clock, layout.sampled(c)))}
+        self._units = {column: layout.unit_in_cells(column) for column in wanted}
         self._decimals: dict[int, str] = {}
         self._blocks: list[Floats] = []
         self._lines: list[NDArray[np.int32]] = []
@@ -89,7 +90,7 @@ class _Parser:
                 rows += [[math.nan] * len(row)] * self._blank_run
                 numbers += [number] * self._blank_run
             else:
-                self._skipped_blanks += self._blank_run
+                self._skipped_blanks += self._blank_run if self._count or rows else 0
             self._blank_run = 0
             rows.append(row)
             numbers.append(number)
@@ -136,7 +137,8 @@ class _Parser:
                 "." in line or "," in line.replace(self._layout.delimiter, "") for line in lines
             ):
                 rows = (split(line, self._layout.delimiter) for line in lines)
-                if mark := cells.decimal_mark(row[column] for row in rows if column < len(row)):
+                found = (r[column].removesuffix(self._units[column]) for r in rows if r[column:])
+                if mark := cells.decimal_mark(found):
                     self._decimals[column] = mark
 
     def _read_plain(self, lines: list[str]) -> Floats | None:
@@ -206,6 +208,7 @@ class _Parser:
     def _read_cell(self, cell: str, column: int) -> float:
         if column in self._clocks:
             return cells.clock_s(cell)
+        cell = cell.strip().removesuffix(self._units[column])
         if (decimal := self._decimals.get(column, ".")) == ".":
             with suppress(ValueError):
                 return float(cell)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from breathbeat.readers.events import Exported
 from breathbeat.recording import Channel, Mark
 
 Sensor = Literal["belt", "flow"]
@@ -41,6 +42,8 @@ class Contents:
     origin_s: float | None = None
     rate_from: str = "the header"
     warnings: Sequence[str] = ()
+    # The beats in one of our own exports.
+    exported: Exported | None = None
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ _SEQUENCE_PERIODS = (1 << 4, 1 << 8, 1 << 16)
 
 def open_vendor_text(path: Path, head: list[str]) -> Source | None:
     """Open the file if its first lines show it to be one of these exports."""
-    top = head[:5]
+    top = head[:8]
     try:
         if any("OpenSignals" in line for line in top[:1]) and head[1].lstrip("# ")[:1] == "{":
             return _open_opensignals(path, head)
@@ -76,7 +76,7 @@ def _open_opensignals(path: Path, head: list[str]) -> Source:
     def load(request: Request) -> Contents:
         wanted = [signals[index] for index in request.indices]
         rows = read_rows(path, layout, [*wanted, 0], timed=True)
-        places = _count_samples(rows.columns[-1] if columns[0].name == "nSeq" else rows.lines * 0.0)
+        places = _count_samples(rows.columns[-1] * (columns[0].name == "nSeq"))
         limits.check_fits_memory(path, int(places[-1]))
         grid = timing.Grid(rate_hz, places.astype(np.int64))
         channels = [
@@ -196,6 +196,10 @@ def _open_biopac(path: Path, head: list[str], place: int) -> Source:
     counts = [cell.split()[0] for cell in split(head[skip], delimiter) if cell.strip()]
     has_counts = len(counts) == len(listings) and all(map(str.isdecimal, counts))
     layout = Layout(delimiter, [Listing("")] * lead + listings, skip + has_counts)
+    started_at = None
+    for line in head[:place]:
+        with suppress(ValueError):
+            started_at = datetime.fromisoformat(line.partition("Recording on:")[2].strip(" \t,;"))
 
     def load(request: Request) -> Contents:
         rows = read_rows(path, layout, [lead + index for index in request.indices])
@@ -204,6 +208,6 @@ def _open_biopac(path: Path, head: list[str], place: int) -> Source:
             if has_counts and int(counts[index]) > len(values) + 1:
                 raise limits.cut_short(path, f"{int(counts[index]):,} samples", f"{len(values):,}")
             channels.append(evenly_filled(listings[index], values, rate_hz))
-        return Contents(channels, warnings=rows.warnings)
+        return Contents(channels, started_at=started_at, warnings=rows.warnings)
 
     return Source("BIOPAC text", listings, load)

@@ -1,6 +1,7 @@
 """WFDB records, multi-rate and multi-segment ones included, and their annotation files."""
 
-from collections import Counter
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,14 +12,18 @@ from typing import Any
 import numpy as np
 
 from breathbeat.errors import BreathbeatError
-from breathbeat.readers import limits
+from breathbeat.readers import events, limits
+from breathbeat.readers.events import Event
 from breathbeat.readers.extras import require
 from breathbeat.readers.source import Contents, Listing, Request, Source
-from breathbeat.recording import Channel, Floats, Labels, Mark
+from breathbeat.recording import NORMAL, Channel, Floats, Labels
 
-# The annotation file in which `export` keeps marks, as WFDB comments.
-MARKS_EXTENSION = "marks"
+# The annotation files of our own exports.
+BEATS, BREATHS, MARKS = "qrs", "breath", "marks"
 COMMENT = '"'
+# In a note, this comes between an unusable stretch's reason and its length.
+LASTS = ", for "
+_LONGEST_NOTE_BYTES = 255
 
 # The compressed formats are absent: their size says nothing of their length.
 _BYTES_A_SAMPLE = {
@@ -81,7 +86,9 @@ def open_wfdb(path: Path) -> Source:
         header = wfdb.rdheader(_record_name(path), rd_segments=True)
         segments = [s for s in getattr(header, "segments", [header]) if s is not None]
         if not header.n_sig:
-            raise BreathbeatError(f"{path} lists no signals. For beats alone, see --beats.")
+            raise BreathbeatError(
+                f"{path} lists no signals. To analyse its beats, name the annotation file instead."
+            )
         for segment in segments:
             _check_size(path, segment)
         # In a record whose signals vary, the first segment is the layout and lists them all.
@@ -106,13 +113,18 @@ def open_wfdb(path: Path) -> Source:
                 channels.append(Channel.from_array(name, values, rate_hz, unit))
         dated = header.base_date is not None and header.base_time is not None
         start = datetime.combine(header.base_date, header.base_time) if dated else None
-        return Contents(channels, _read_marks(path), started_at=start)
+        ours = [line for line in header.comments if line.startswith(events.MADE_BY)]
+        if not ours:
+            return Contents(channels, started_at=start)
+        events.check_version(path, ours[0])
+        marks, exported = events.read_back(_read_events(path))
+        return Contents(channels, marks, started_at=start, exported=exported)
 
     return Source("WFDB", listings, load)
 
 
 def _check_size(path: Path, segment: Any) -> None:
-    frame_bytes: Counter[str] = Counter()
+    frame_bytes: defaultdict[str, float] = defaultdict(float)
     for name, form, count in zip(
         segment.file_name, segment.fmt, segment.samps_per_frame, strict=True
     ):
@@ -136,15 +148,24 @@ def _read_annotations(path: Path) -> tuple[Floats, Any]:
     return found.sample / found.fs, found
 
 
-def _read_marks(header_path: Path) -> list[Mark]:
-    if not (path := header_path.with_suffix(f".{MARKS_EXTENSION}")).is_file():
-        return []
-    times_s, found = _read_annotations(path)
-    return [
-        Mark(time_s, note.encode("latin-1").decode(errors="replace"))
-        for time_s, symbol, note in zip(times_s.tolist(), found.symbol, found.aux_note, strict=True)
-        if symbol == COMMENT
-    ]
+def to_note(text: str) -> str:
+    """wfdb writes a byte for each character of a note, so it is handed UTF-8 in that guise."""
+    whole = text.encode()[:_LONGEST_NOTE_BYTES].decode(errors="ignore")
+    return whole.encode().decode("latin-1")
+
+
+def _read_events(header_path: Path) -> Iterator[Event]:
+    """Yield the beats, unusable stretches and marks of one of our own exports."""
+    for path in filter(Path.is_file, (header_path.with_suffix(f".{s}") for s in (BEATS, MARKS))):
+        times_s, found = _read_annotations(path)
+        for at_s, symbol, note in zip(times_s.tolist(), found.symbol, found.aux_note, strict=True):
+            text = note.encode("latin-1").decode(errors="replace")
+            if symbol in _BEAT_SYMBOLS:
+                yield Event(at_s, 0, events.BEAT + (NORMAL if symbol == "N" else text))
+            elif symbol != COMMENT and (span := re.fullmatch(rf"(.*){LASTS}(\d+\.\d+) s", text)):
+                yield Event(at_s, float(span[2]), span[1])
+            else:
+                yield Event(at_s, 0, text)
 
 
 def read_wfdb_beats(path: Path) -> tuple[Floats, Labels]:
