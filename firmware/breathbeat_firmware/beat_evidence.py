@@ -93,13 +93,13 @@ class Evidence:
         # The last beat was like neither the usual one nor the one before it in size.
         self._jumped = False
 
-    def restart(self, model: Candidate, start: int, calm: bool) -> None:
+    def restart(self, model: Candidate, start: int, rr: int, calm: bool) -> None:
         """Expect beats like `model` from `start`, which may lie just after an unseen beat."""
-        self.shapes.restart(model.lobe(model.upward), model.height)
+        self.shapes.restart(model.main_lobe(), model.height)
         self._last_height = model.height
         self.last = self.due = start - _LONGEST_RR
-        self.rr, self.beats = _FIRST_RR, 0
-        self._fine_rr = _FIRST_RR << _RR_SHIFT
+        self.rr, self.beats = min(rr, _FIRST_RR), 0
+        self._fine_rr = self.rr << _RR_SHIFT
         self._fine_spread = self._fine_rr // 10
         self.noise = self._recent_noise = model.height >> (3 if calm else 1)
         self.rival = 0
@@ -138,17 +138,11 @@ class Evidence:
     def accept(self, beat: Candidate) -> int:
         """Learn from a beat, and return the time of its peak in subticks."""
         usual, rr = self.shapes.usual, beat.at - self.last
-        self._jumped = _far_apart(beat.height, usual.height) and _far_apart(
-            beat.height, self._last_height
-        )
-        rival, self.rival = min(self.rival, 2 * usual.height), 0
-        # Noise comes in bursts: it is believed sooner than it is forgotten.
-        self.noise += (rival - self.noise) * (6 if rival > self.noise else 1) >> 4
-        self._recent_noise += (rival - self._recent_noise) >> 1
+        self._learn_heights(beat)
         # A beat like the usual one is timed at the same turn, even if another is a little sharper.
-        lobe = beat.lobe(usual.upward) if beat.distance < UNLIKE else None
+        subticks = beat.peak_subticks(beat.lobe(usual.upward) if beat.distance < UNLIKE else None)
         self._learn_shape(beat, 8 * rr > 7 * self.rr)
-        if rr < _LONGEST_RR:
+        if self.beats and rr < _LONGEST_RR:
             self._learn_rhythm(rr)
         self.last, self.due = beat.at, beat.at + self.rr
         if beat.shape and beat.shape is not self.shapes.usual:
@@ -156,9 +150,8 @@ class Evidence:
             self.due += max(self.rr - rr, 0)
         self._t_wave_until = beat.at + min(self.rr >> 1, _T_WAVE_TICKS)
         self._t_wave_bar = beat.height >> 2
-        self._last_height = beat.height
         self.beats = min(self.beats + 1, _FIRST_INTERVALS + 1)
-        return beat.centre * SUBTICKS + beat.peak_subticks(lobe)
+        return beat.centre * SUBTICKS + subticks
 
     def rewind_clock(self, ticks: int) -> None:
         self.last -= ticks
@@ -194,11 +187,24 @@ class Evidence:
         wrong_size = abs(_doublings(candidate.height, shape.height)) * 3 >> 2
         return _LIKENESS * (UNLIKE - distance) - min(wrong_size, _WRONG_SIZE_MOST)
 
+    def _learn_heights(self, beat: Candidate) -> None:
+        usual, height = self.shapes.usual, beat.height
+        self._jumped = _far_apart(height, usual.height) and _far_apart(height, self._last_height)
+        rival, self.rival = min(self.rival, 2 * usual.height), 0
+        shrunk = 2 * max(height, self._last_height) < usual.height
+        if shrunk and beat.shape is usual and 100 * rival < _HARMLESS * height:
+            # Two small, clean beats in a row: the whole signal has shrunk, and its noise too.
+            usual.height, self.noise = height, rival
+        self._last_height = height
+        # Noise comes in bursts: it is believed sooner than it is forgotten.
+        self.noise += (rival - self.noise) * (6 if rival > self.noise else 1) >> 4
+        self._recent_noise += (rival - self._recent_noise) >> 1
+
     def _learn_shape(self, beat: Candidate, timely: bool) -> None:
         shape, quiet = beat.shape, self._below(_QUIET, beat.height)
         if shape is None:
             if quiet:
-                self.shapes.add(beat.lobe(beat.upward), beat.height)
+                self.shapes.add(beat.main_lobe(), beat.height)
         elif quiet or shape is self.shapes.usual:
             shape.absorb(beat.lobe(shape.upward), beat.height)
             if quiet:
@@ -207,7 +213,7 @@ class Evidence:
     def _learn_rhythm(self, rr: int) -> None:
         error = (rr << _RR_SHIFT) - self._fine_rr
         if self.beats <= _FIRST_INTERVALS:
-            self._fine_rr += error // max(self.beats, 1)
+            self._fine_rr += error // self.beats
         else:
             # In noise the rhythm is held: false beats would shorten it, and so let in more.
             shift = 3 if self._below(_CLEAN, self.shapes.usual.height) else 6

@@ -36,6 +36,8 @@ _RETRY_TICKS = SAMPLE_RATE_HZ // 4
 _REFRACTORY_TICKS = SAMPLE_RATE_HZ // 5
 # With the filter's delay and the wait for a whole block, this keeps the latency under 0.5 s.
 _HOLD_TICKS = SAMPLE_RATE_HZ // 4
+# A new signal may take this long to show its first beat.
+_GRACE_S = 2
 _SILENT_TICKS = 3 * SAMPLE_RATE_HZ
 _LOST_TICKS = 7 * SAMPLE_RATE_HZ
 # What was learnt is trusted for a while, and each clear beat adds to that. So a long burst of
@@ -112,6 +114,7 @@ class BeatJudge:
         self._fresh, self._held = Candidate(smooth, mask), Candidate(smooth, mask)
         self._queue = _Queue()
         self._trust_until = 0
+        self._grace_s = _GRACE_S
         self._last_kind = BEAT_NOISY
         self._after_held = self._rival_before_held = 0
         self._state, self._deadline = _IDLE, _NEVER
@@ -148,11 +151,14 @@ class BeatJudge:
         """Return the flags of the second before `clock`, given the filter's totals for it."""
         self.advance(clock)
         if leads_off:
+            self._grace_s = _GRACE_S
             return LEADS_OFF
         flags = ECG_CLIPPED if railed >= _CLIPPED_STEPS else 0
         if hum > _LEAST_HUM and hum > _HUM_OVER_ACTIVITY * activity:
             flags |= HUM
-        if not self._hears_a_heart(clock - CANDIDATE_DELAY):
+        if self._grace_s:
+            self._grace_s -= 1
+        elif not self._hears_a_heart(clock - CANDIDATE_DELAY):
             return flags | NO_HEARTBEAT
         if (
             self._state >= _LISTENING
@@ -279,7 +285,8 @@ class BeatJudge:
             if self._stands_out(height, start, now):
                 calm = model.mostly_below(height // _CALM, start, now)
                 model.place(queue.centres[second], height)
-                self._evidence.restart(model, start, calm)
+                rr = _LOOK_BACK // queue.count_above(3 * height // 4)
+                self._evidence.restart(model, start, rr, calm)
                 model.place(queue.centres[tallest], queue.heights[tallest])
                 self._evidence.weigh(model)
                 if calm or model.shape:

@@ -126,11 +126,20 @@ class Complex:
             self._trace(lobe)
         return lobe
 
+    def main_lobe(self) -> Lobe:
+        """Return the lobe with the largest peak, which need not be the sharpest turn."""
+        upward = self._find_lobes(_TIMING_BEND)
+        self._find_lobes(BEND)
+        return self.lobe(upward)
+
     def peak_subticks(self, lobe: "Lobe | None") -> int:
-        """Time the peak at a lobe, or else the largest one, from the centre. Do this last."""
+        """Time the peak at a lobe, or else the largest one, from the centre."""
         if lobe is None:
             lobe = self._up if self._find_lobes(_TIMING_BEND) else self._down
-        at = self._climb(lobe, _TIMING_BEND, 6)
+            at = self._climb(lobe, _TIMING_BEND, 3)
+            self._find_lobes(BEND)
+        else:
+            at = self._climb(lobe, _TIMING_BEND, 6)
         top = self._bend(at, _TIMING_BEND)
         rise = lobe.sign * (top - self._bend(at - 1, _TIMING_BEND))
         fall = lobe.sign * (top - self._bend(at + 1, _TIMING_BEND))
