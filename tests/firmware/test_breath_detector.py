@@ -5,7 +5,14 @@ import pytest
 
 from breathbeat_firmware.belt import BeltInput
 from breathbeat_firmware.breaths import BreathDetector
-from breathbeat_protocol.units import BELT_CLIPPED, BELT_MAX, BELT_OFF, EXPIRATION, INSPIRATION
+from breathbeat_protocol.units import (
+    BELT_CLIPPED,
+    BELT_MAX,
+    BELT_OFF,
+    EXPIRATION,
+    INSPIRATION,
+    TICK_MASK,
+)
 from tests.host.detection.chest import Chest, steady
 
 COUNTS_PER_CODE = 16
@@ -97,3 +104,19 @@ def test_flow_from_rail_to_rail_stays_in_range_and_recovers():
     volume = integrate(np.concatenate([breathing, np.repeat([0, BELT_MAX, 0], 2000), breathing]))
     assert (volume.min(), volume.max()) == (0, BELT_MAX)
     np.testing.assert_allclose(volume[-400:], volume[: len(breathing)][-400:], atol=100)
+
+
+def test_ticks_are_right_after_30_days_without_a_lost_sample():
+    counts = (20_000 + 9000 * Chest(steady(15, 20), rate_hz=20).volume).astype(int).tolist()
+    blocks = 30 * 86_400 * 20
+
+    def ticks(skipped):
+        found = []
+        detector = BreathDetector(lambda tick, kind: found.append(tick), TICK_MASK - 7)
+        for index, count in enumerate(counts):
+            if index == 400:
+                detector._block += skipped  # A multiple of the length of every ring.
+            detector.push(count)
+        return found[-20:]
+
+    assert ticks(blocks) == [(tick + 25 * blocks) & TICK_MASK for tick in ticks(0)]
