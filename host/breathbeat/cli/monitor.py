@@ -6,6 +6,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -66,7 +67,7 @@ def monitor(
 
     if duration is not None and not duration > 0:
         raise BreathbeatError(f"A duration must be above 0 seconds, and {duration:g} is not.")
-    is_file = source is not None and _is_file(source)
+    is_file = source is not None and _is_file(source, output)
     if is_file:
         feed = _open(Path(source or ""), reading, output)
     else:
@@ -99,14 +100,12 @@ def monitor(
         raise BreathbeatError("The recorder was ended from outside. What it recorded can be read.")
 
 
-def _is_file(source: str) -> bool:
+def _is_file(source: str, output: Path | None) -> bool:
     """A name that does not exist is taken for what it looks like, so that the message fits."""
-    try:
-        if Path(source).is_file():
-            return True
-        return not (Path(source).is_char_device() or _PORT_NAME.fullmatch(source))
-    except OSError:
-        return not _PORT_NAME.fullmatch(source)
+    with suppress(OSError):
+        if (is_file := Path(source).is_file()) or Path(source).is_char_device():
+            return is_file
+    return not (output or _PORT_NAME.fullmatch(source))
 
 
 def _open(path: Path, reading: ReadOptions, output: Path | None) -> "Feed":
@@ -117,7 +116,7 @@ def _open(path: Path, reading: ReadOptions, output: Path | None) -> "Feed":
 
     if output:
         raise BreathbeatError(
-            f"--output is for recording from a board, and {path} is taken for a file. Leave it "
+            f"--output is for recording from a board, and {path} is a file. Leave it "
             "out, or name a port. `breathbeat export` converts a file."
         )
     if path.suffix.lower() != ".bbeat":

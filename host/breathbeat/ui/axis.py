@@ -56,6 +56,10 @@ class Axis:
     ticks: Sequence[Tick] | Callable[[float, float, int], list[Tick]] = number_ticks
 
     @classmethod
+    def over_time(cls, start_s: float, end_s: float) -> "Axis":
+        return cls(start_s, end_s, "time", clock_ticks)
+
+    @classmethod
     def around(
         cls, *series: ArrayLike, label: str = "", least_span: float = 0.0, steps: int = 4
     ) -> "Axis":

@@ -38,6 +38,9 @@ SCROLLING = (
         "scroll",
     ),
 )
+BROWSING = (
+    Key({"left": "browse(-1)", "right": "browse(1)"}, "←→", "earlier, later", "earlier, later"),
+)
 MOVING = (
     Key(
         {"left": "look('step', -1)", "right": "look('step', 1)"}, "←→", "move the cursor", "cursor"

@@ -84,11 +84,11 @@ class Model:
             self._review.load(self.feed.original())
 
     def moment(self, span_s: float) -> Recording:
-        """Return the signals up to now or, in a finished recording, around the review's cursor."""
+        """Return the signals up to now or, in a finished recording, from the review's cursor."""
         if self.feed.is_running:
             return self.feed.recent()
-        end_s = min(self.review.cursor_s + span_s / 2, self.feed.elapsed_s)
-        return self.review.recording.crop(end_s - RECENT_S, max(end_s, span_s))
+        end_s = min(self.review.cursor_s + span_s, self.feed.elapsed_s)
+        return self.review.recording.crop(end_s - RECENT_S, end_s)
 
     def estimates(self) -> Estimates:
         feed = self.feed

@@ -8,6 +8,7 @@ from typing import Literal
 from textual import events
 from textual.app import ComposeResult
 
+from breathbeat.analysis.suite import LONG_S
 from breathbeat.device.background import failure
 from breathbeat.errors import BreathbeatError
 from breathbeat.text import clock
@@ -19,6 +20,7 @@ from breathbeat.ui.model import Model
 from breathbeat.ui.picture import Picture
 from breathbeat.ui.status import draw_status
 from breathbeat.ui.terminal import TerminalApp
+from breathbeat.ui.trend import WINDOW_S
 from breathbeat.ui.views.coupling import draw_coupling
 from breathbeat.ui.views.live import draw_live
 from breathbeat.ui.views.pattern import draw_pattern_view
@@ -32,8 +34,9 @@ _DRAW = {
     "Trend": draw_trend,
     "Coupling": draw_coupling,
 }
-_SMALLEST = 60, 18
+_SMALLEST = 70, 22
 _MESSAGE_S = 5.0
+_BROWSE_S = 5.0
 _LONGEST_MARK = 80
 # Views that do not scroll by themselves are redrawn this often.
 _STILL_FRAME_S = 1.0
@@ -172,6 +175,10 @@ class Monitor(TerminalApp):
     def action_look(self, how: str, amount: int) -> None:
         getattr(self.model.review, how)(amount)
 
+    def action_browse(self, direction: int) -> None:
+        step_s = _BROWSE_S if self.view == "Live" else WINDOW_S
+        self.model.review.go_to(self.model.review.cursor_s + direction * step_s)
+
     def action_jump(self, share: int) -> None:
         self.model.catch_up()
         self.model.review.go_to(share * self.model.feed.elapsed_s)
@@ -187,7 +194,12 @@ class Monitor(TerminalApp):
         if self.view == "Review":
             mid_edit = keys.MID_EDIT if self.model.review.pending else ()
             return *mid_edit, *keys.MOVING, *keys.EDITING, *keys.EVERYWHERE
-        return *(keys.SCROLLING if self.view == "Summary" else ()), *keys.EVERYWHERE
+        scrolling = keys.SCROLLING if self.view == "Summary" else ()
+        is_part = self.view == "Live" or (
+            self.view != "Trend" and self.model.feed.elapsed_s > LONG_S
+        )
+        browsing = keys.BROWSING if is_part and not self.model.feed.is_running else ()
+        return *scrolling, *browsing, *keys.EVERYWHERE
 
     def _type(self, text: str) -> None:
         if self._new_mark:

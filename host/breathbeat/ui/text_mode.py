@@ -8,7 +8,8 @@ from breathbeat.text import clock
 from breathbeat.ui import vitals
 from breathbeat.ui.model import Model
 from breathbeat.ui.status import status_fields
-from breathbeat.ui.views.figures import PAPERS, p_value
+from breathbeat.ui.views.figures import PAPERS
+from breathbeat.ui.views.headlines import headline_rows
 
 EVERY_S = 5.0
 _POLL_S = 0.2
@@ -25,11 +26,13 @@ def describe(model: Model) -> str:
     estimates = model.estimates()
     if estimates.outdated:
         return " | ".join([*parts, f"no estimates: {estimates.outdated}"])
+    parts.append(f"estimates: {estimates.stretch}")
     for estimator in ESTIMATORS[:PAPERS]:
-        result = estimates.analysis.estimators[estimator.key]
-        value = estimator.format(result, calibrated=estimates.calibrated)
-        words = estimates.obstacle(estimator) or f"{value} {p_value(result)[0]}".strip()
-        parts.append(f"{estimator.title}: {words}")
+        if obstacle := estimates.obstacle(estimator):
+            parts.append(f"{estimator.title}: {obstacle}")
+        else:
+            rows = headline_rows(estimator, estimates)
+            parts.append(", ".join(f"{row.title}: {row.value} {row.p[0]}".strip() for row in rows))
     return " | ".join(parts)
 
 

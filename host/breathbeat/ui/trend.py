@@ -16,15 +16,15 @@ from breathbeat.screening import screen
 WINDOW_S = 300.0
 ALIGNED_CCA = "aligned_cca"
 HEART_RATE = "heart_rate"
-# The step doubles as a session grows, so that a night costs no more than an hour.
-_FIRST_STEP_S = 7.5
+# The step grows with the session, so that a night costs no more than an hour.
+_STEPS_S = (10, 30, 60, 120, *(300 * 2**n for n in range(12)))
 _MOST_POINTS = 160
 
 
 class Trend:
     def __init__(self, settings: Settings) -> None:
         self._settings = replace(settings, surrogates=0)
-        self.step_s = _FIRST_STEP_S
+        self.step_s = _STEPS_S[0]
         self._points: dict[float, dict[str, float | None]] = {}
         self._wanted_s: list[float] = []
         # The stretch in which points are missing, kept only until they have been worked out.
@@ -38,8 +38,9 @@ class Trend:
         self, end_s: float, read_last: Callable[[float], Recording], budget_s: float
     ) -> None:
         """Work out missing points up to `end_s`, for about `budget_s` of computing."""
-        while end_s / self.step_s > _MOST_POINTS:
-            self.step_s *= 2
+        step_s = next((s for s in _STEPS_S if end_s / s <= _MOST_POINTS), _STEPS_S[-1])
+        if step_s != self.step_s:
+            self.step_s = step_s
             self._points.clear()
         self._wanted_s = [self.step_s * (n + 1) for n in range(math.floor(end_s / self.step_s))]
         deadline = time.monotonic() + budget_s

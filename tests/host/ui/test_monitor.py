@@ -9,13 +9,14 @@ from breathbeat.bbeat.notes import append_mark, note_frame
 from breathbeat.bbeat.reader import read_bbeat
 from breathbeat.estimators.table import ESTIMATORS
 from breathbeat.ui import keys
+from breathbeat.virtual.subject import Subject
 from tests.host.ui.growing import Growing
 from tests.host.ui.keyboard import monitoring
 
 FIVE = [estimator.title for estimator in ESTIMATORS[:5]]
 IN_VIEW = {
     "1": ["ECG", "Heart rate over breath", "bpm", "now", "RSA pattern", *FIVE],
-    "2": ["Avg80 pattern", "95% band", "rad", "Phase regression", "fit", "Amplitude"],
+    "2": ["Avg80 pattern", "2 SE", "rad", "Phase regression", "fit", "Amplitude"],
     "3": ["as published", "aligned", "0:04:00", *FIVE],
     "4": ["Power", "Coherence", "Hz", "Lag", "shift, s", "Breathing in", "Breathing out"],
     "5": ["95% interval", "RMSSD", *(estimator.title for estimator in ESTIMATORS)],
@@ -184,3 +185,10 @@ def test_a_finished_file_shows_the_numbers_of_analyze(tape, tmp_path):
             assert re.search(f"{estimator.title} +{value}", screen)
         user.press("q")
         assert user.app.return_code == 0
+
+
+def test_a_long_file_is_shown_five_minutes_at_a_time(tmp_path):
+    with monitoring(tmp_path / "lab.edf", Subject().truth(1500)) as user:
+        assert "0:00:00 to 0:05:00" in user.press("2")
+        assert "0:05:00 to 0:10:00" in user.press("right")
+        assert "0:20:00 to 0:25:00" in user.press("6", "end", "5")

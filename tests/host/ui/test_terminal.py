@@ -84,6 +84,7 @@ def test_without_a_terminal_it_prints_lines_and_then_the_analysis(cli, path):
     assert float(re.search(r"Phase pattern: ([\d.]+) ms", lines[-1])[1]) == pytest.approx(
         90, rel=0.1
     )
+    assert re.search(r"CCA: \S+ ms, aligned: \S+ ms p=", lines[-1])  # The test is of the aligned.
     assert "Porges-Bohrer" in done.stdout
     assert "\x1b" not in done.stdout
     assert assert_is_complete(path).end_s == 150

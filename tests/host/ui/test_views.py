@@ -49,7 +49,7 @@ CASES = {
 def test_poor_data_give_reasons_and_no_crash(case, tmp_path):
     recording, words = CASES[case]
     model = Model(Feed(tmp_path / "lab.edf", recording), Settings())
-    for width, height, ascii_only in (60, 15, True), (80, 21, False), (121, 33, False):
+    for width, height, ascii_only in (70, 19, True), (80, 21, False), (121, 33, False):
         for draw in draw_live, draw_pattern_view, draw_trend, draw_coupling:
             draw(Canvas.blank(width, height, ascii_only=ascii_only), model)
         for levels in -20, 4, 20:

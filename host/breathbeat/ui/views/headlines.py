@@ -1,7 +1,7 @@
 """The table of headline values."""
 
-import re
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from breathbeat.estimators.cca import CCA
@@ -16,7 +16,7 @@ _INTERVAL_WIDTH = 20
 _P_WIDTH = len("p=0.50 noise?")
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     title: str
     value: str
     interval: str
@@ -36,28 +36,45 @@ def draw_headlines(
         p_x += _INTERVAL_WIDTH + 1
         canvas.text(interval_x + 1, 0, "95% interval", Ink.FAINT)
     y = 1
-    for estimator in estimators:
-        if obstacle := estimates.obstacle(estimator):
-            canvas.text(0, y, estimator.title)
-            x, ink = value_x + 1, obstacle_ink(estimates, estimator)
-            if wrap:
-                y = canvas.paragraph(x, y, obstacle, ink)
-            else:
-                fits = x + len(obstacle) <= canvas.width
-                canvas.text(x, y, obstacle if fits else re.split(r"[:.] ", obstacle)[0], ink)
-                y += 1
+    for obstacle, alike in groupby(estimators, estimates.obstacle):
+        if obstacle:
+            y += _draw_obstacle(canvas.part(0, y), estimates, list(alike), value_x + 1, wrap)
             continue
-        for row in _rows(estimator, estimates):
+        for row in (row for estimator in alike for row in headline_rows(estimator, estimates)):
             number, _, unit = row.value.partition(" ")
             canvas.text(0, y, row.title)
-            number = number.rjust(_NUMBER_WIDTH)
-            canvas.write(value_x, y, (number, Ink.KEY), (f" {unit}", Ink.PLAIN))
+            canvas.write(
+                value_x, y, (number.rjust(_NUMBER_WIDTH), Ink.KEY), (f" {unit}", Ink.PLAIN)
+            )
             if has_intervals:
                 canvas.text(interval_x + 1, y, row.interval)
             text, ink = row.p
             canvas.text(p_x, y, text if p_x + len(text) <= canvas.width else text.split()[-1], ink)
             y += 1
     return y
+
+
+def _draw_obstacle(
+    canvas: Canvas, estimates: Estimates, estimators: list[Estimator], x: int, wrap: bool
+) -> int:
+    """Give the reason that these estimates share beside their names. Return the rows taken."""
+    reason, ink = estimates.obstacle(estimators[0]), obstacle_ink(estimates, estimators[0])
+    for y, estimator in enumerate(estimators):
+        canvas.text(0, y, estimator.title)
+    rows = len(estimators)
+    if x + len(reason) <= canvas.width:
+        for y in range(rows):
+            canvas.text(x, y, reason, ink)
+        return rows
+    if rows > 1:
+        canvas.part(x - 1, 0, 1, rows).fill("│", ink)
+        x += 1
+    lines = canvas.wrap(reason, x)
+    if len(lines) > rows and not wrap:
+        lines[rows - 1 :] = [" ".join(lines[rows - 1 :])]
+    for y, line in enumerate(lines):
+        canvas.text(x, y, line, ink)
+    return max(rows, len(lines))
 
 
 def draw_remarks(canvas: Canvas, estimates: Estimates) -> int:
@@ -78,16 +95,16 @@ def draw_remarks(canvas: Canvas, estimates: Estimates) -> int:
     return y
 
 
-def _rows(estimator: Estimator, estimates: Estimates) -> Iterator[_Row]:
+def headline_rows(estimator: Estimator, estimates: Estimates) -> Iterator[Row]:
     result = estimates.analysis.estimators[estimator.key]
     value = estimator.format(result, calibrated=estimates.calibrated)
     interval = _interval(estimator, result, estimator.bounds)
     if not isinstance(result, CCA):
-        yield _Row(estimator.title, value, interval, p_value(result))
+        yield Row(estimator.title, value, interval, p_value(result))
         return
     # As published, CCA is often negative in healthy people. Its test is of the aligned form.
-    yield _Row(estimator.title, value, interval, ("", Ink.FAINT))
-    yield _Row(
+    yield Row(estimator.title, value, interval, ("", Ink.FAINT))
+    yield Row(
         "  aligned",
         estimator.outputs["aligned_median_ms"].format(result.aligned_median_ms),
         _interval(estimator, result, ("aligned_median_low_ms", "aligned_median_high_ms")),

@@ -3,7 +3,7 @@
 from breathbeat.estimators.table import ESTIMATORS
 from breathbeat.recording import Recording, Side
 from breathbeat.ui import traces, vitals
-from breathbeat.ui.axis import Axis, clock_ticks, number_ticks
+from breathbeat.ui.axis import Axis, number_ticks
 from breathbeat.ui.canvas import Canvas, Ink
 from breathbeat.ui.digits import draw_digits
 from breathbeat.ui.model import Model
@@ -55,12 +55,10 @@ def _beside_readout(canvas: Canvas) -> Canvas:
 
 def _time_axis(canvas: Canvas, model: Model, end_s: float, span_s: float) -> tuple[Axis, float]:
     """Return the axis of a trace, and the time that it calls 0."""
-    if not model.feed.is_running:
-        return Axis(max(end_s - span_s, 0), max(end_s, span_s), ticks=clock_ticks), 0.0
+    if not model.feed.is_live and end_s:
+        return Axis.over_time(max(end_s - span_s, 0), max(end_s, span_s)), 0.0
     # Scrolling by whole dots keeps each wave's shape from one frame to the next.
     dot_s = span_s / max((canvas.width - traces.GUTTER) * DOTS_ACROSS - 1, 1)
-    if not model.feed.is_live and end_s:
-        return Axis(end_s - span_s, end_s, ticks=clock_ticks), 0.0
     return Axis(-span_s, 0, ticks=_seconds_ago), end_s // dot_s * dot_s
 
 
@@ -81,7 +79,8 @@ def _draw_breath(canvas: Canvas, model: Model, recording: Recording, span_s: flo
     shown = rates_bpm[times_s - origin_s >= time.low - 1]
     # The two curves rise and fall together, so an offset keeps them from hiding each other.
     scale = Axis.around(shown, label="bpm", least_span=6, steps=8).squeezed(
-        below=_OFFSET, ticks=max(canvas.height // 4, 2) if (shown > 0).any() else 0
+        below=_OFFSET if recording.belt else 0,
+        ticks=max(canvas.height // 4, 2) if (shown > 0).any() else 0,
     )
     plot = Plot(
         canvas,

@@ -13,8 +13,8 @@ from breathbeat.ui.model import Estimates, Model
 from breathbeat.ui.plot import Plot
 from breathbeat.ui.views import figures
 
-# Standard errors on each side of the mean that make a 95% band.
-_BAND = 1.96
+# The band is of the breaths that were kept for being alike, so it is no confidence interval.
+_STANDARD_ERRORS = 2
 
 
 def draw_pattern_view(canvas: Canvas, model: Model) -> None:
@@ -33,12 +33,13 @@ def draw_pattern(canvas: Canvas, estimates: Estimates, *, detailed: bool = False
     result = estimates.analysis.estimators[estimator.key]
     assert isinstance(result, PhasePattern)
     phases = np.append(result.phases_rad, 2 * math.pi)
-    pattern, margin = _closed(result.pattern_ms), _BAND * _closed(result.pattern_error_ms)
+    pattern, margin = (
+        _closed(result.pattern_ms),
+        _STANDARD_ERRORS * _closed(result.pattern_error_ms),
+    )
     label = "ΔRR in ms, from breathing out" if detailed else "ΔRR, ms"
-    legend = [
-        ("━ mean", Ink.HEART),
-        (": 95% band" if canvas.ascii_only else "⣿ 95% band", Ink.FAINT),
-    ]
+    band = f"{':' if canvas.ascii_only else '⣿'} ±{_STANDARD_ERRORS} SE"
+    legend = [("━ mean", Ink.HEART), (band, Ink.FAINT)]
     plot = Plot(
         canvas.part(0, 0, None, canvas.height - detailed),
         figures.PHASE,

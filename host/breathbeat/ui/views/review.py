@@ -5,7 +5,7 @@ import numpy as np
 from breathbeat.recording import NORMAL, Recording
 from breathbeat.text import clock
 from breathbeat.ui import traces
-from breathbeat.ui.axis import Axis, clock_ticks, fine_clock
+from breathbeat.ui.axis import Axis, fine_clock
 from breathbeat.ui.canvas import Canvas, Ink, Run
 from breathbeat.ui.plot import Plot
 from breathbeat.ui.review import Review
@@ -24,16 +24,16 @@ _FARTHEST_RATIO = 2.5
 
 
 def draw_review(canvas: Canvas, review: Review) -> None:
-    recording, time = review.recording, Axis(review.start_s, review.end_s, ticks=clock_ticks)
+    recording, time = review.recording, Axis.over_time(review.start_s, review.end_s)
     _draw_facts(canvas.part(0, 0, None, 1), review)
     _draw_overview(canvas.part(0, 1, None, 1), review)
-    body, plots = canvas.part(0, 2), []
-    if review.span_s <= _WIDEST_ECG_S:
-        top, middle, bottom = body.rows(8, 5, 6)
+    has_belt, is_close = recording.belt is not None, review.span_s <= _WIDEST_ECG_S
+    top, middle, bottom = canvas.part(0, 2).rows(8 * is_close, 5 if is_close else 8, 6 * has_belt)
+    plots = [_draw_intervals(middle, review, time, x_axis=not has_belt)]
+    if is_close:
         plots.append(traces.draw_ecg(top, recording, time, x_axis=False, legend=_BEAT_LEGEND))
-    else:
-        middle, bottom = body.rows(11, 8)
-    plots += [_draw_intervals(middle, review, time), _draw_breathing(bottom, recording, time)]
+    if has_belt:
+        plots.append(_draw_breathing(bottom, recording, time))
     for plot in plots:
         if pending := review.pending:
             if pending.action == "exclude":
@@ -83,7 +83,7 @@ def _draw_overview(canvas: Canvas, review: Review) -> None:
     strip.inks[0, first : last + 1] = Ink.SELECTED
 
 
-def _draw_intervals(canvas: Canvas, review: Review, time: Axis) -> Plot:
+def _draw_intervals(canvas: Canvas, review: Review, time: Axis, *, x_axis: bool) -> Plot:
     recording, intervals = review.recording, review.recording.intervals
     first, stop = np.searchsorted(intervals.end_s, [time.low, time.high])
     near = slice(max(first - 3, 0), stop + 3)
@@ -91,21 +91,24 @@ def _draw_intervals(canvas: Canvas, review: Review, time: Axis) -> Plot:
     tallest_ms = _FARTHEST_RATIO * np.median(rr_ms) if len(rr_ms) else np.inf
     shown_ms = np.minimum(rr_ms, tallest_ms)
     scale = Axis.around(shown_ms if len(rr_ms) else [600, 1000], label="ms", least_span=50)
-    legend = [("? left out", Ink.FIT)]
+    is_close = review.span_s <= _WIDEST_BELT_S
+    legend = [("? left out" if is_close else "· left out", Ink.FIT)]
     plot = Plot(
-        canvas, time, scale, title="RR interval", legend=legend, gutter=traces.GUTTER, x_axis=False
+        canvas, time, scale, title="RR interval", legend=legend, gutter=traces.GUTTER, x_axis=x_axis
     )
+    plot.scatter(ends_s[~usable], shown_ms[~usable], Ink.FIT)
     plot.line(ends_s, np.where(usable, rr_ms, np.nan), Ink.HEART)
-    traces.shade_unusable(plot, recording, "ecg")
     if review.span_s <= _WIDEST_ECG_S:
         plot.points(ends_s[usable], rr_ms[usable], "●", Ink.HEART)
-    plot.points(ends_s[~usable], shown_ms[~usable], "?", Ink.FIT)
+    if is_close:
+        plot.points(ends_s[~usable], shown_ms[~usable], "?", Ink.FIT)
+    traces.shade_unusable(plot, recording, "ecg")
     traces.draw_marks(plot, recording.marks)
     return plot
 
 
 def _draw_breathing(canvas: Canvas, recording: Recording, time: Axis) -> Plot:
-    if time.high - time.low <= _WIDEST_BELT_S or recording.belt is None:
+    if time.high - time.low <= _WIDEST_BELT_S:
         scale, legend = Axis(0, 1, "belt", ()), traces.phase_legend(canvas)
         plot = Plot(canvas, time, scale, title="Breath", legend=legend, gutter=traces.GUTTER)
         traces.draw_breath(plot, recording)

@@ -4,8 +4,7 @@ import numpy as np
 
 from breathbeat.estimators.table import ESTIMATORS, Estimator
 from breathbeat.recording import Mark
-from breathbeat.text import clock
-from breathbeat.ui.axis import Axis, clock_ticks
+from breathbeat.ui.axis import Axis
 from breathbeat.ui.canvas import Canvas, Ink
 from breathbeat.ui.model import Estimates, Model
 from breathbeat.ui.plot import Plot, heading
@@ -24,7 +23,7 @@ _LEAST_LAG_SPAN_MS = 200
 
 def draw_trend(canvas: Canvas, model: Model) -> None:
     trend, estimates = model.trend(_BUDGET_S), model.estimates()
-    time = Axis(0, max(model.feed.elapsed_s, 1), ticks=clock_ticks)
+    time = Axis.over_time(0, max(model.feed.elapsed_s, 1))
     is_large = canvas.width >= figures.WIDE_COLUMNS and canvas.height >= figures.TALL_ROWS
     top, *rows = canvas.part(0, 1).rows(*((7, 5, 5, 5, 5) if is_large else (8, 6, 6)), gap=is_large)
     panels = [panel for row in rows for panel in row.columns(1, 1, gap=2 + 2 * is_large)]
@@ -36,8 +35,8 @@ def draw_trend(canvas: Canvas, model: Model) -> None:
             _draw_series(panel, trend, estimator.key, estimator.title, unit, time)
     if len(panels) > len(others):
         _draw_series(panels[-1], trend, HEART_RATE, "Heart rate", "bpm", time)
-    step = f"{trend.step_s:g} s" if trend.step_s < 100 else clock(trend.step_s)
-    caption = f" a point every {step}, from the 5 minutes up to it (CCA: 1 minute)"
+    step = f"{trend.step_s} s" if trend.step_s < 60 else f"{trend.step_s // 60} min"
+    caption = f" a point every {step}, from the 5 min up to it (CCA: its own curve)"
     if trend.share_done < 1:
         caption = f" working: {trend.share_done:.0%}"
     canvas.write(0, 0, ("Over time", Ink.STRONG), (caption, Ink.FAINT))
