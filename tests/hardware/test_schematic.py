@@ -69,6 +69,7 @@ def test_every_signal_is_wired_to_the_firmware_s_pin(pico_pins_at):
 
 
 def test_power_goes_to_the_right_pins(pico_pins_at):
+    assert pico_pins_at("diode", "start") == {"VSYS"}
     for end in (("ecg", "3.3V"), ("card", "3V3")):
         assert pico_pins_at(*end) == {"3V3"}
     for end in (("ecg", "GND"), ("card", "GND"), ("button", "end")):

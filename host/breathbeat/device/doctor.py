@@ -29,7 +29,7 @@ _PROMPTS = (
 _DEEP_BREATH = Pace(INHALE_S, INHALE_S + 10, 6, inhale_share=0.2, exhale_share=0.8, volume_l=2.0)
 _LOOK_S = 0.005
 # A log without raw ECG, at a resting heart rate.
-_LOG_BYTES_AN_HOUR = 38_000
+_LOG_BYTES_AN_HOUR = 40_000
 _NIGHT_HOURS = 10
 
 

@@ -118,3 +118,16 @@ def test_a_board_that_stops_early_is_not_judged():
         pytest.raises(BreathbeatError, match="stopped sending after 10 s"),
     ):
         list(examine(board.url, print))
+
+
+@pytest.mark.parametrize(
+    ("wiring", "invert", "verdict"), [(1, False, "ok"), (-1, False, "FAIL"), (-1, True, "ok")]
+)
+def test_a_flow_sensor_s_polarity_is_judged_after_the_board_s_setting(wiring, invert, verdict):
+    subject = Subject()
+    subject.follow(Pace(24, 34, 6, 0.2, 0.8, volume_l=1.5))
+    flow = wiring * np.gradient(subject.volume_l(np.arange(3200) / 100))
+    signals = Signals(resp=Channel.from_array("Flow", flow, 100), sensor="flow", invert=invert)
+    with VirtualBoard(signals, speed=0, listen="127.0.0.1:0") as board:
+        found = {finding.topic: finding for finding in examine(board.url, print)}
+    assert found["Polarity"].verdict == verdict, found
