@@ -30,7 +30,7 @@ def save_overlay(named: Sequence[tuple[str, Pattern | None]], path: Path) -> Non
         lines += axes.plot(phases_rad, values, linestyle=style)
         colour = lines[-1].get_color()
         axes.fill_between(phases_rad, values - error, values + error, color=colour, alpha=0.2, lw=0)
-        axes.axvline(phases_rad[values.argmax()], color=colour, linestyle=style, linewidth=0.6)
+        axes.plot(phases_rad[values.argmax()], values.max(), "o", color=colour, markersize=4)
     axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
     axes.set_xticks(np.arange(5) * np.pi / 2, ["0", "π/2", "π", "3π/2", "2π"])
     axes.set(

@@ -97,7 +97,10 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [f"{item.name}: {text}" for item in self.items for text in item.warnings]
+        warnings = [
+            f"{', '.join(item.name for item in self.items if text in item.warnings)}: {text}"
+            for text in dict.fromkeys(text for item in self.items for text in item.warnings)
+        ]
         for item, change in zip(self.items[1:], self.changes, strict=True):
             faster = change.differences["breathing_rate_per_min"] or 0
             if abs(faster) > _RATE_CHANGE_PER_MIN:

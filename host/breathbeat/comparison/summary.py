@@ -89,7 +89,7 @@ def _label(measure: Measure) -> str:
 def _values(comparison: Comparison, indices: range) -> str:
     items = [comparison.items[index] for index in indices]
     two = len(comparison.items) == 2
-    width = 19 if two else 11
+    width = (WIDTH - max(len(_label(m)) for m in MEASURES)) // (len(items) + two) - 2
     rows = [["", *(shorten(item.name, width) for item in items), *["Change"] * two]]
     for measure in MEASURES:
         if any(item.values[measure.key] is not None for item in comparison.items):

@@ -123,9 +123,18 @@ def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Fl
     early = np.zeros(len(rr_s), bool)
     for run in range(1, min(_LONGEST_RUN, len(rr_s) - 2) + 1):
         count = len(rr_s) - run + 1
-        least_s = usual_s[:count] * (_LEAST_PREMATURITY if run == 1 else _LEAST_RUN_PREMATURITY)
+        least_s = _LEAST_PREMATURITY * usual_s[:count]
+        if run > 1:
+            # A quick breath in makes a shallow run too, but no pause to make up for it.
+            paused = np.append(_dip(-unexplained_s, 1)[run:], 0) > limit_s[:count]
+            least_s = np.where(paused, least_s, _LEAST_RUN_PREMATURITY * usual_s[:count])
         found = (_dip(rr_s, run) > least_s) & (_dip(unexplained_s, run) > limit_s[:count])
         early |= _whole_runs(found, run)
+        # Between the pauses of two ectopic beats, ordinary intervals would look like a run.
+        sound = np.flatnonzero(~(early | _after(early)))
+        if found.any() and len(sound):
+            every = np.arange(len(rr_s))
+            rr_s, unexplained_s = (np.interp(every, sound, s[sound]) for s in (rr_s, unexplained_s))
     return early
 
 
