@@ -5,9 +5,10 @@ how often `advance` is called.
 """
 
 from breathbeat_firmware.beat_evidence import Candidate, Evidence
-from breathbeat_firmware.ecg_filter import CANDIDATE_DELAY, RING, SMOOTH_DELAY, STEP
+from breathbeat_firmware.ecg_filter import CANDIDATE_DELAY, DRAIN_BLOCKS, RING, SMOOTH_DELAY, STEP
 from breathbeat_protocol.units import (
     BEAT_NOISY,
+    BLOCK,
     ECG_CLIPPED,
     ECG_NOISY,
     HUM,
@@ -55,7 +56,7 @@ _CLEAR = 5
 _RACING = 2
 _RACING_BEATS = 6
 # A candidate this many times lower than the usual beat is not worth weighing.
-_NEGLIGIBLE = 10
+_NEGLIGIBLE = 8
 # Candidates are at least 28 ticks apart, so this many cover the look-back.
 _QUEUE_MASK = 63
 
@@ -110,6 +111,8 @@ class BeatJudge:
     ) -> None:
         self._on_beat = on_beat
         self._origin = (tick - RING - SMOOTH_DELAY) & TICK_MASK
+        # A peak that is timed outside the signal was cut off, and is not reported.
+        self._earliest, self._latest = RING + SMOOTH_DELAY, _NEVER
         self._evidence = Evidence()
         self._fresh, self._held = Candidate(smooth, mask), Candidate(smooth, mask)
         self._queue = _Queue()
@@ -138,8 +141,9 @@ class BeatJudge:
             self._run(clock - CANDIDATE_DELAY)
 
     def finish(self, clock: int) -> None:
-        """Decide the rest, since no more signal will come."""
+        """Decide the rest, once the filter has been drained."""
         now = clock - CANDIDATE_DELAY
+        self._latest = clock - DRAIN_BLOCKS * BLOCK + SMOOTH_DELAY
         self._run(now)
         while self._state == _LEARNING:
             self._try_to_lock(now)
@@ -171,6 +175,7 @@ class BeatJudge:
     def rewind_clock(self, ticks: int) -> None:
         """Count from `ticks` later, which keeps every time a small int."""
         self._origin = (self._origin + ticks) & TICK_MASK
+        self._earliest = max(self._earliest - ticks, -RING)
         for index in range(_QUEUE_MASK + 1):
             self._queue.centres[index] = max(self._queue.centres[index] - ticks, -RING)
         if self._state != _IDLE:
@@ -263,7 +268,9 @@ class BeatJudge:
             )
         self._state = _LISTENING
         self._deadline = min(beat.centre + _LOST_TICKS, self._trust_until)
-        self._on_beat((self._origin + subticks // SUBTICKS) & TICK_MASK, subticks % SUBTICKS, kind)
+        peak = subticks // SUBTICKS
+        if self._earliest <= peak < self._latest:
+            self._on_beat((self._origin + peak) & TICK_MASK, subticks % SUBTICKS, kind)
 
     def _learn_from(self, index: int) -> None:
         queue = self._queue

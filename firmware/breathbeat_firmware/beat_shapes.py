@@ -134,20 +134,12 @@ class Complex:
 
     def peak_subticks(self, lobe: "Lobe | None") -> int:
         """Time the peak at a lobe, or else the largest one, from the centre."""
-        if lobe is None:
-            lobe = self._up if self._find_lobes(_TIMING_BEND) else self._down
-            at = self._climb(lobe, _TIMING_BEND, 3)
-            self._find_lobes(BEND)
-        else:
-            at = self._climb(lobe, _TIMING_BEND, 6)
-        top = self._bend(at, _TIMING_BEND)
-        rise = lobe.sign * (top - self._bend(at - 1, _TIMING_BEND))
-        fall = lobe.sign * (top - self._bend(at + 1, _TIMING_BEND))
-        subticks = (at - self.centre) * SUBTICKS
-        if rise < 0 or fall < 0 or not rise + fall:
-            return subticks
-        # The vertex of the parabola through the three points, rounded.
-        return subticks + (SUBTICKS * (rise - fall) + rise + fall) // (2 * (rise + fall))
+        if lobe:
+            return self._climb(lobe, _TIMING_BEND, 6)
+        lobe = self._up if self._find_lobes(_TIMING_BEND) else self._down
+        subticks = self._climb(lobe, _TIMING_BEND, 3)
+        self._find_lobes(BEND)
+        return subticks
 
     def railed(self, at: int) -> bool:
         """Tell whether the signal stayed at a rail for all of the 34 ms that are smoothed here."""
@@ -186,23 +178,28 @@ class Complex:
         return highest >= -lowest
 
     def _climb(self, lobe: Lobe, span: int, reach: int) -> int:
-        """Return the nearest tick at which a lobe's bend peaks."""
+        """Return the time, in subticks from the centre, of the nearest peak of a lobe's bend."""
         at, sign = lobe.at, lobe.sign
         top = sign * self._bend(at, span)
+        behind, ahead = sign * self._bend(at - 1, span), sign * self._bend(at + 1, span)
         way = 1
-        while reach:
-            beside = sign * self._bend(at + way, span)
-            if beside > top:
-                at, top, reach = at + way, beside, reach - 1
-            elif way > 0 and at == lobe.at:
-                way = -1
-            else:
-                break
-        return at
+        if behind > ahead:
+            way, behind, ahead = -1, ahead, behind
+        while ahead > top:
+            if not reach:
+                return (at - self.centre) * SUBTICKS
+            at, reach = at + way, reach - 1
+            behind, top = top, ahead
+            ahead = sign * self._bend(at + way, span)
+        # The vertex of the parabola through the three points, rounded.
+        curve = 2 * top - behind - ahead
+        beyond = (SUBTICKS * (ahead - behind) + curve) // (2 * curve) if curve else 0
+        return (at - self.centre) * SUBTICKS + way * beyond
 
     def _trace(self, lobe: Lobe) -> None:
         smooth, mask, outline = self._smooth, self._mask, lobe.outline
-        lobe.at, lobe.traced = self._climb(lobe, BEND, 3), True
+        lobe.at = self.centre + (self._climb(lobe, BEND, 3) + SUBTICKS // 2 - 1) // SUBTICKS
+        lobe.traced = True
         at = lobe.at - _OUTLINE_POINTS // 2 * BEND
         level = smooth[at & mask]
         slope, total = level - smooth[(at - BEND) & mask], 1

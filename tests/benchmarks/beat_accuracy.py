@@ -34,7 +34,10 @@ class Record:
 
 def load(header):
     path = str(header.with_suffix(""))
-    signals, labels = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
+    with warnings.catch_warnings():
+        # wfdb calls pandas in a way that is deprecated.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        signals, labels = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
     lead = signals.sig_name.index("MLII") if "MLII" in signals.sig_name else 0
     times_s, symbols = labels.sample / signals.fs, np.array(labels.symbol)
     flutter_s = list(zip(times_s[symbols == "["], times_s[symbols == "]"], strict=True))

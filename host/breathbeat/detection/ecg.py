@@ -17,6 +17,8 @@ MISSING = -1
 
 _CHUNK_TICKS = 128 * SAMPLE_RATE_HZ
 _CHUNK_SAMPLES_MAX = 1 << 20
+# Loggers drop the odd sample. A gap this brief cannot hide a peak, and is not worth a lost second.
+_BRIDGED_S = 0.005
 # The scale is set from windows that hold a beat even at 30 a minute, spread over the file.
 _WINDOW_S = 2.0
 _WINDOWS = 240
@@ -84,14 +86,29 @@ def _without_baseline(channel: Channel, start: int, stop: int) -> Floats:
 
 
 def _read_held(channel: Channel, start: int, stop: int) -> Floats:
-    """Read with the first and last values held beyond the ends, and infinities missing."""
+    """Read with the first and last values held beyond the ends, and the briefest gaps bridged."""
+    longest = math.floor(_BRIDGED_S * channel.rate_hz)
+    start, stop = start - longest, stop + longest
     first = min(max(start, 0), channel.count - 1)
     last = max(min(stop, channel.count), first + 1)
     values = channel.read(first, last)
     if (first, last) != (start, stop):
         values = values.take(np.arange(start, stop) - first, mode="clip")
-    infinite = np.isinf(values)
-    return np.where(infinite, np.nan, values) if infinite.any() else values
+    if not np.isfinite(values).all():
+        values = _bridged(values, longest)
+    return values[longest : len(values) - longest]
+
+
+def _bridged(values: Floats, longest: int) -> Floats:
+    """Draw a line across each run of up to `longest` bad values, and make the others NaN."""
+    good = np.flatnonzero(np.isfinite(values))
+    result = np.full(len(values), np.nan)
+    if len(good):
+        inner = np.arange(good[0], good[-1])
+        brief = inner[np.repeat(np.diff(good) <= longest + 1, np.diff(good))]
+        result[brief] = np.interp(brief, good, values[good])
+        result[good] = values[good]
+    return result
 
 
 def _window_size(channel: Channel) -> int:

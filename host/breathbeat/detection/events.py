@@ -62,6 +62,8 @@ def quality_spans(start_s: Floats, flags: ArrayLike) -> tuple[Span, ...]:
 def quality_warnings(flags: ArrayLike) -> tuple[str, ...]:
     """Say so when most of an ECG, given as one set of flags a second, holds no heartbeat."""
     seconds = np.asarray(flags, np.int64)
+    if 2 * np.count_nonzero(seconds & units.LEADS_OFF) > len(seconds):
+        return ("For most of the recording the ECG's leads were off, or its samples are missing.",)
     unusable = seconds[(seconds & _ECG_FAULTS != 0) & (seconds & units.LEADS_OFF == 0)]
     if 2 * len(unusable) <= len(seconds):
         return ()

@@ -13,6 +13,7 @@ from breathbeat_firmware.breaths import BreathDetector
 from breathbeat_protocol.units import BLOCK, SAMPLE_RATE_HZ, TICK_MASK
 
 THIRTY_DAYS = 30 * 86400 * SAMPLE_RATE_HZ
+THIRTY_DAYS_OF_BLOCKS = THIRTY_DAYS // BLOCK
 # The second start makes the tick wrap 20 s into the tape.
 RUNS = ((THIRTY_DAYS & TICK_MASK, False), (TICK_MASK - 20 * SAMPLE_RATE_HZ, True))
 LEADS_OFF = 0xFFFF
@@ -41,6 +42,9 @@ def run(ecg, belt, tick, flow, lock=int, unlock=int):
                 block[sample] = ecg[index * BLOCK + sample]
             beats.push(block, block[0] == LEADS_OFF)
             breaths.push(sensor.volume(belt[index]))
+            if index == 999:
+                # The breath detector counts blocks too. The beat detector keeps no such count.
+                breaths._block += THIRTY_DAYS_OF_BLOCKS
             if index % 20 == 19:
                 flags.add(beats.quality(), breaths.quality())
         beats.flush()

@@ -1,4 +1,4 @@
-"""The detectors allocate nothing on a MicroPython whose small ints have 31 bits, like the Pico's."""
+"""The detectors allocate nothing on a MicroPython with the Pico's 31-bit small ints."""
 
 import json
 import shutil

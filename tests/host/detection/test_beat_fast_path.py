@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from breathbeat.detection.beats import detect_beats
-from breathbeat_protocol.units import ECG_MAX, TICK_MASK
+from breathbeat_protocol.units import ECG_MAX, SAMPLE_RATE_HZ, TICK_MASK
 from tests.host.detection.heart import Heart, run_firmware
 
 KINDS = (
@@ -52,6 +52,7 @@ def assert_same(counts, chunks, tick=0):
     assert fast.times_s.tolist() == times_s.tolist()
     assert fast.kinds.tolist() == kinds.tolist()
     assert fast.quality.tolist() == flags.tolist()
+    assert (np.diff([-1e-9, *times_s, len(counts) / SAMPLE_RATE_HZ]) > 0).all()
     return fast
 
 
@@ -68,6 +69,18 @@ def assert_same(counts, chunks, tick=0):
 def test_any_input_in_any_chunks_from_any_tick(pieces, chunk, tick):
     counts = np.concatenate([piece(kind, 49 * size, seed) for kind, size, seed in pieces])
     assert_same(counts, np.split(counts, range(chunk, len(counts), chunk)), tick)
+
+
+def test_a_peak_at_either_end_stays_inside_the_recording():
+    ticks = np.arange(2500)
+    for edge in range(-12, 12):
+        peaks = np.linspace(edge, len(ticks) - edge, 7)[:, None]
+        waves = (
+            np.exp(-0.5 * ((ticks - peaks) / 9) ** 2)
+            - np.exp(-0.5 * ((ticks - peaks - 22) / 4) ** 2) / 2
+        )
+        counts = (8000 + 4000 * waves.sum(axis=0)).astype(np.int32)
+        assert len(assert_same(counts, [counts]).times_s) >= 5
 
 
 def test_a_long_mixture_whole_and_sample_by_sample():

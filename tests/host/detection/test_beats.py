@@ -120,7 +120,7 @@ def test_a_stretch_at_the_rail_is_called_clipped():
     assert [(s.start_s, s.end_s, s.reason) for s in recording.unusable] == [(20, 31, "clipped")]
 
 
-@pytest.mark.parametrize("gap_s", [0.002, 3, 20])
+@pytest.mark.parametrize("gap_s", [0.02, 3, 20])
 def test_missing_samples_are_a_gap(gap_s):
     heart = Heart()
     heart.mv[heart.during(20.5, 20.5 + gap_s)] = np.nan
@@ -128,6 +128,14 @@ def test_missing_samples_are_a_gap(gap_s):
     heart.check(recording, except_s=[(20, np.ceil(20.6 + gap_s))])
     assert reasons(recording) == {"missing samples"}
     assert recording.intervals.rr_ms[recording.intervals.usable].max() < 1100
+
+
+def test_the_odd_dropped_sample_costs_nothing():
+    heart = Heart(rate_hz=1000)
+    heart.mv[5::41] = np.nan
+    recording = heart.detect()
+    heart.check(recording, within_ms=1)
+    assert not recording.unusable
 
 
 def test_a_huge_artefact_costs_only_the_beats_beside_it():
@@ -206,7 +214,7 @@ def test_no_heartbeat_gives_no_usable_beats_and_says_so(hum_hz, hiss, words):
     assert words in recording.warnings[0]
 
 
-@pytest.mark.parametrize("values", [[], [1.0], [np.nan] * 2000, [np.inf, 0, 1] * 700])
+@pytest.mark.parametrize("values", [[], [1.0], [np.nan] * 2000, [np.inf, 0, -np.inf] * 700])
 def test_a_channel_with_nothing_in_it_has_no_beats(values):
     recording = detect(Signals(ecg=Channel.from_array("ECG", np.array(values), 250)))
     assert len(recording.beats_s) == 0
