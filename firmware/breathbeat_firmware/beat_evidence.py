@@ -35,7 +35,7 @@ _EARLY_MOST = 130
 _LATE = 160
 _LATE_MOST = 65
 
-# The T wave comes within half an interval and 450 ms, and is under a quarter of its beat's
+# The T wave comes within half an interval and 450 ms, and is under a third of its beat's
 # height even when it is as tall, because it is blunt.
 _T_WAVE_TICKS = 225
 _LONGEST_RR = 5 * SAMPLE_RATE_HZ // 2
@@ -113,7 +113,11 @@ class Evidence:
         points += min(_doublings(candidate.height, bar), _HEIGHT_MOST)
         early = self.rr - (self._fine_spread >> _RR_SHIFT) - (candidate.at - self.last)
         if early > 0:
-            points -= min(_EARLY * early // self.rr, _EARLY_MOST)
+            cost = min(_EARLY * early // self.rr, _EARLY_MOST)
+            if candidate.at >= self._t_wave_until and self._below(_CLEAN, self.shapes.usual.height):
+                # In a clean signal there is little else that an early complex could be.
+                cost >>= 1
+            points -= cost
         candidate.points = points
 
     def lateness_cost(self, candidate: Candidate) -> int:
@@ -149,7 +153,7 @@ class Evidence:
             # An early ectopic beat is followed by a pause that makes up for it.
             self.due += max(self.rr - rr, 0)
         self._t_wave_until = beat.at + min(self.rr >> 1, _T_WAVE_TICKS)
-        self._t_wave_bar = beat.height >> 2
+        self._t_wave_bar = beat.height // 3
         self.beats = min(self.beats + 1, _FIRST_INTERVALS + 1)
         return beat.centre * SUBTICKS + subticks
 
@@ -190,7 +194,7 @@ class Evidence:
     def _learn_heights(self, beat: Candidate) -> None:
         usual, height = self.shapes.usual, beat.height
         self._jumped = _far_apart(height, usual.height) and _far_apart(height, self._last_height)
-        rival, self.rival = min(self.rival, 2 * usual.height), 0
+        rival, self.rival = min(self.rival, 3 * usual.height >> 1), 0
         shrunk = 2 * max(height, self._last_height) < usual.height
         if shrunk and beat.shape is usual and 100 * rival < _HARMLESS * height:
             # Two small, clean beats in a row: the whole signal has shrunk, and its noise too.
