@@ -4,16 +4,17 @@ The sidecar is a list of note frames that only grows. An undo is one more entry.
 """
 
 import math
+import os
+import zlib
 from bisect import bisect_left
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from breathbeat.bbeat.notes import append_note, read_notes
+from breathbeat.bbeat.notes import append_note, notes_in, unreadable
 from breathbeat.errors import BreathbeatError
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Mark, Recording, Span
 from breathbeat_protocol.frames import Decoder
@@ -24,6 +25,8 @@ EXCLUDED = "excluded"
 # An edit finds its beat by time. This allows for a detector that has changed a little since,
 # and is far less than the time between two beats.
 SAME_BEAT_S = 0.05
+# Enough of a file's start to tell it from a later one of the same name, even while it grows.
+_HEAD_BYTES = 1 << 16
 
 Action = Literal["add", "move", "delete", "reject", "keep", "exclude", "mark", "undo"]
 
@@ -41,44 +44,57 @@ class Edit:
         return replace(self, action="undo", text=self.action)
 
 
+class Saved(NamedTuple):
+    edits: list[Edit]
+    warnings: list[str]
+
+
 def sidecar_path(path: Path) -> Path:
     return path.with_name(path.name + ".edits")
 
 
 def save_edit(path: Path, edit: Edit) -> None:
     """Add an edit to the sidecar of the recording at `path`."""
-    append_note(sidecar_path(path), "edit", version=VERSION, **vars(edit))
+    head = _head(path)
+    identity = {"head_bytes": len(head), "head_crc32": zlib.crc32(head)}
+    append_note(sidecar_path(path), "edit", version=VERSION, **vars(edit), **identity)
 
 
-def load_edits(path: Path) -> list[Edit]:
+def load_edits(path: Path) -> Saved:
     """Return the edits of the recording at `path` that have not been undone, oldest first."""
-    sidecar = sidecar_path(path)
-    edits: list[Edit] = []
-    for note in read_notes(sidecar):
-        if note.get("kind") == "edit":
-            edit = _parse(note, sidecar)
-            if edit.action != "undo":
-                edits.append(edit)
-            elif edits and edits[-1].undo() == edit:
-                edits.pop()
-    return edits
+    sidecar, saved = sidecar_path(path), Saved([], [])
+    try:
+        data = sidecar.read_bytes() if os.path.lexists(sidecar) else b""
+    except OSError as error:
+        raise unreadable(sidecar, error) from error
+    head, strangers = _head(path) if data else b"", 0
+    for note in notes_in(data):
+        edit, head_bytes, head_crc32 = _parse(note, sidecar)
+        if zlib.crc32(head[:head_bytes]) != head_crc32:
+            strangers += 1
+        elif edit.action != "undo":
+            saved.edits.append(edit)
+        elif saved.edits and saved.edits[-1].undo() == edit:
+            saved.edits.pop()
+    if strangers:
+        saved.warnings.append(
+            f"{sidecar.name} holds edits of another file of this name, or of this one before it "
+            f"was changed. They are not applied ({strangers} in all)."
+        )
+    decoder = Decoder()
+    list(decoder.feed(data, last=True))
+    if decoder.skipped_bytes:
+        saved.warnings.append(
+            f"{sidecar.name} is cut or damaged, so some edits may be missing. Review the file."
+        )
+    return saved
 
 
 def apply_saved(recording: Recording, path: Path) -> Recording:
     """Apply what was saved in the review of the file at `path`."""
-    edited = apply_edits(recording, load_edits(path))
-    if warnings := damage_warnings(path):
-        return replace(edited, warnings=edited.warnings + warnings)
-    return edited
-
-
-def damage_warnings(path: Path) -> tuple[str, ...]:
-    sidecar, decoder = sidecar_path(path), Decoder()
-    with suppress(OSError):  # Most files have no sidecar, and `load_edits` reports other faults.
-        list(decoder.feed(sidecar.read_bytes(), last=True))
-    if not decoder.skipped_bytes:
-        return ()
-    return (f"{sidecar.name} is cut or damaged, so some edits may be missing. Review the file.",)
+    edits, warnings = load_edits(path)
+    edited = apply_edits(recording, edits)
+    return replace(edited, warnings=(*edited.warnings, *warnings)) if warnings else edited
 
 
 def apply_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
@@ -157,7 +173,16 @@ class _Beats:
         return True
 
 
-def _parse(note: dict[str, Any], sidecar: Path) -> Edit:
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_HEAD_BYTES)
+    except OSError:  # The readers report that, and better.
+        return b""
+
+
+def _parse(note: dict[str, Any], sidecar: Path) -> tuple[Edit, int, int]:
+    """Return an edit, with the length and the checksum of the start of the file it was made on."""
     version = note.get("version")
     if isinstance(version, int) and version > VERSION:
         raise BreathbeatError(
@@ -168,9 +193,9 @@ def _parse(note: dict[str, Any], sidecar: Path) -> Edit:
         edit = Edit(note["action"], float(note["time_s"]), float(note["to_s"]), str(note["text"]))
         if edit.action not in get_args(Action) or not math.isfinite(edit.time_s + edit.to_s):
             raise ValueError(edit)
-    except (KeyError, TypeError, ValueError) as error:
+        return edit, int(note["head_bytes"]), int(note["head_crc32"])
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise BreathbeatError(
             f"{sidecar} holds an edit that cannot be understood. "
             "Move that file away to open the recording without its edits."
         ) from error
-    return edit

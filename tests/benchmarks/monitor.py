@@ -21,8 +21,10 @@ from tests.host.ui.terminal import Terminal
 
 HOURS = 1, 12
 SPARE_S = 300
-WATCH_S = 20
+WATCH_S = 30
 GLANCE_S = 5
+# The board sends its ECG this often, and the Live view moves only when there is more.
+NEW_DATA_S = 0.2
 SETUPS = ((80, 24, False), (160, 48, False), (80, 24, True))
 
 
@@ -66,7 +68,7 @@ def measure(night, path, hour, columns, rows, low_bandwidth):
             others.append(watch(terminal, GLANCE_S, record_on))
         memory_mb = peak_mb(terminal.process)
     path.unlink()
-    update_ms = cpu * Display(low_bandwidth=low_bandwidth).frame_s * 1000
+    update_ms = cpu * max(Display(low_bandwidth=low_bandwidth).frame_s, NEW_DATA_S) * 1000
     print(
         f"| {columns}x{rows}{', low bandwidth' * low_bandwidth} | {hour} | {update_ms:.0f} ms "
         f"| {cpu:.1%} | {max(cpu for cpu, _ in others):.1%} | {memory_mb:.0f} MB "

@@ -23,6 +23,7 @@ def path(tmp_path):
 def test_a_version_1_sidecar_opens(path):
     """It adds 1.5, moves 2 to 2.25, deletes 3, rejects 4, keeps 5, excludes 6.5 to 7.5, marks 8,
     and rejects 9 and undoes that."""
+    path.write_bytes(b"a recording")
     shutil.copy(SAMPLE, sidecar_path(path))
     edited = apply_saved(STEADY, path)
     assert edited.beats_s.tolist() == [1, 1.5, 2.25, 4, 5, 6, 7, 8, 9, 10]
@@ -55,8 +56,19 @@ def test_damage_is_reported_and_an_undo_does_not_hit_another_edit(path):
     data = bytearray(sidecar_path(path).read_bytes())
     data[middle] ^= 1
     sidecar_path(path).write_bytes(data)
-    assert load_edits(path) == [first]
+    assert load_edits(path).edits == [first]
     assert "cut or damaged" in apply_saved(STEADY, path).warnings[0]
+
+
+def test_edits_stay_with_a_file_that_grows_and_not_with_a_new_one_of_its_name(path):
+    path.write_bytes(b"Monday")
+    save_edit(path, Edit("delete", 2))
+    path.write_bytes(b"Monday, and more")
+    assert len(apply_saved(STEADY, path).beats_s) == 9
+    path.write_bytes(b"Tuesday")
+    other = apply_saved(STEADY, path)
+    assert len(other.beats_s) == 10
+    assert "another file of this name" in other.warnings[0]
 
 
 @pytest.mark.parametrize(

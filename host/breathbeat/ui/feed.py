@@ -8,7 +8,7 @@ from pathlib import Path
 
 from breathbeat.bbeat.follower import Follower, LiveStatus
 from breathbeat.device.background import is_recording
-from breathbeat.edits import Edit, apply_edits, damage_warnings, load_edits, sidecar_path
+from breathbeat.edits import Edit, apply_edits, load_edits, sidecar_path
 from breathbeat.recording import Mark, Recording
 from breathbeat.screening import screen
 
@@ -37,6 +37,7 @@ class Feed:
         self._heard_at = timer()
         self._checked_at = -math.inf
         self._sidecar_bytes = 0
+        self._sidecar_warnings: list[str] = []
         self._screened: tuple[object, Recording] | None = None
         self._look_around()
         if isinstance(self._source, Follower):
@@ -63,7 +64,8 @@ class Feed:
         self._has_had_recorder |= self.has_recorder
         sidecar = sidecar_path(self.path)
         if (size := sidecar.stat().st_size if sidecar.exists() else 0) != self._sidecar_bytes:
-            self.edits, self._sidecar_bytes = load_edits(self.path), size
+            self.edits, self._sidecar_warnings = load_edits(self.path)
+            self._sidecar_bytes = size
 
     @property
     def status(self) -> LiveStatus | None:
@@ -115,8 +117,8 @@ class Feed:
         else:
             recording = source.crop(source.end_s - (last_s or math.inf), math.inf)
         # While it runs, the status line says all that its warnings would.
-        warnings = () if self.is_running else recording.warnings + damage_warnings(self.path)
-        return replace(recording, warnings=warnings)
+        warnings = () if self.is_running else recording.warnings
+        return replace(recording, warnings=(*warnings, *self._sidecar_warnings))
 
     def edited(self, last_s: float | None = None) -> Recording:
         recording = self.original(last_s)

@@ -65,8 +65,8 @@ class Model:
 
     def poll(self) -> None:
         self.feed.poll()
-        if self._was_running and not self.feed.is_running:
-            self.catch_up()
+        if self._was_running and not self.feed.is_running and self._review:
+            self._review.load(self.feed.original())
         self._was_running = self.feed.is_running
         self._has_run |= self._was_running
 

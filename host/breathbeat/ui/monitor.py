@@ -22,6 +22,7 @@ from breathbeat.ui.status import draw_status
 from breathbeat.ui.terminal import TerminalApp
 from breathbeat.ui.trend import WINDOW_S
 from breathbeat.ui.views.coupling import draw_coupling
+from breathbeat.ui.views.figures import TALL_ROWS
 from breathbeat.ui.views.live import draw_live
 from breathbeat.ui.views.pattern import draw_pattern_view
 from breathbeat.ui.views.review import draw_review
@@ -87,6 +88,7 @@ class Monitor(TerminalApp):
 
     def advance(self) -> None:
         """Read what is new, and draw one frame."""
+        before_s = self.model.feed.elapsed_s
         try:
             self.model.poll()
         except BreathbeatError as error:
@@ -99,7 +101,9 @@ class Monitor(TerminalApp):
             self._overlay = None
         self._header.redraw()
         self._footer.redraw()
-        if time.monotonic() >= self._body_due:
+        is_moving = self.view == "Live" and self.model.feed.elapsed_s > before_s
+        is_working = self.view == "Trend" and self.model.is_trend_behind
+        if is_moving or is_working or time.monotonic() >= self._body_due:
             self._redraw_body()
 
     async def on_key(self, event: events.Key) -> None:
@@ -225,10 +229,7 @@ class Monitor(TerminalApp):
     def _redraw_body(self) -> None:
         self._body.redraw()
         self._drawn_at = time.monotonic()
-        is_moving = self.view == "Live" and self.model.feed.is_running
-        is_working = self.view == "Trend" and self.model.is_trend_behind
-        rest_s = 0.0 if is_moving or is_working else _STILL_FRAME_S - self._options.frame_s / 2
-        self._body_due = self._drawn_at + rest_s
+        self._body_due = self._drawn_at + _STILL_FRAME_S - self._options.frame_s / 2
 
     def _draw_header(self, canvas: Canvas) -> None:
         name = "synthetic subject" if self._is_demo else self.model.feed.path.name
@@ -242,7 +243,7 @@ class Monitor(TerminalApp):
             chrome.draw_help(canvas)
         else:
             try:
-                self._draw_view(canvas.part(0, int(canvas.height > 30)))
+                self._draw_view(canvas.part(0, int(canvas.height > TALL_ROWS)))
             except BreathbeatError as error:
                 self.fail(error)
         if self._overlay == "quit":

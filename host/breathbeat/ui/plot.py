@@ -16,6 +16,7 @@ _BRAILLE = np.array([chr(0x2800 + bits) for bits in range(256)], object)
 # From this height on, the x axis can spare a row for its numbers.
 ROOMY_ROWS = 12
 _COLUMNS_PER_TICK = 8
+_SHADE = "░"
 
 
 def _ascii_stroke(bits: int) -> str:
@@ -151,7 +152,7 @@ class Plot:
         """Shade a range of x behind what is there."""
         if end > self.x.low and start < self.x.high:
             first, last = self.column(max(start, self.x.low)), self.column(min(end, self.x.high))
-            self._behind(self.area.part(first, 0, last - first + 1), "░", ink)
+            self._behind(self.area.part(first, 0, last - first + 1), _SHADE, ink)
 
     def label(self, x: float, row: int, text: str, ink: Ink) -> None:
         """Write text from x on, in a row counted from the top."""
@@ -192,8 +193,9 @@ class Plot:
 
     @staticmethod
     def _behind(part: Canvas, symbol: str, ink: Ink) -> None:
-        empty = part.cells == " "
-        part.cells[empty], part.inks[empty] = part.spell(symbol), ink
+        empty = (part.cells == " ") | (part.cells == part.spell(_SHADE))
+        part.cells[empty] = part.spell(symbol)
+        part.inks[empty & (part.inks != Ink.SELECTED)] = ink
 
     def _draw_x_axis(self, strip: Canvas) -> None:
         """Draw the axis line, with its numbers below it or, if there is one row, set into it."""

@@ -44,7 +44,7 @@ class Review:
     def load(self, original: Recording) -> None:
         """Take the recording as it is now, with the edits that are saved for it."""
         self._original = original
-        self.edits = load_edits(self.path)
+        self.edits = load_edits(self.path).edits
         self.recording = screen(apply_edits(original, self.edits))
         self.suspects_s = _find_suspects(self.recording)
         self.go_to(self.cursor_s)
@@ -139,7 +139,7 @@ class Review:
 
     def undo(self) -> str:
         # Another terminal may have added an edit, and that is the one an undo would take back.
-        if not (edits := load_edits(self.path)):
+        if not (edits := load_edits(self.path).edits):
             raise BreathbeatError("There is nothing to undo.")
         self._save(edits[-1].undo())
         self.go_to(edits[-1].time_s)

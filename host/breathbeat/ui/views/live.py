@@ -63,7 +63,8 @@ def _time_axis(canvas: Canvas, model: Model, end_s: float, span_s: float) -> tup
 
 
 def _seconds_ago(low: float, high: float, most: int) -> list[tuple[float, str]]:
-    return [(at, f"{label} s" if at else "now") for at, label in number_ticks(low, high, most)]
+    ticks = number_ticks(low, high, min(most, round(high - low) + 1))
+    return [(at, f"{label} s" if at else "now") for at, label in ticks]
 
 
 def _draw_ecg(canvas: Canvas, model: Model, recording: Recording, span_s: float) -> None:

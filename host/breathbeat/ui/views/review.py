@@ -30,18 +30,19 @@ def draw_review(canvas: Canvas, review: Review) -> None:
     has_belt, is_close = recording.belt is not None, review.span_s <= _WIDEST_ECG_S
     top, middle, bottom = canvas.part(0, 2).rows(8 * is_close, 5 if is_close else 8, 6 * has_belt)
     plots = [_draw_intervals(middle, review, time, x_axis=not has_belt)]
-    if is_close:
-        plots.append(traces.draw_ecg(top, recording, time, x_axis=False, legend=_BEAT_LEGEND))
     if has_belt:
         plots.append(_draw_breathing(bottom, recording, time))
+    if is_close:
+        ecg = traces.draw_ecg(top, recording, time, x_axis=False, legend=_BEAT_LEGEND)
+        # The cursor lights up the row of beat marks, as an R wave would hide its line.
+        ecg.area.part(ecg.column(review.cursor_s), 0, 1, 1).inks[:] = Ink.SELECTED
+        plots.append(ecg)
     for plot in plots:
         if pending := review.pending:
             if pending.action == "exclude":
                 start_s, end_s = sorted((pending.time_s, review.cursor_s))
                 plot.shade(start_s, end_s, Ink.MARK)
             plot.rule(pending.time_s, Ink.MARK)
-        column = plot.area.part(plot.column(review.cursor_s), 0, 1)
-        column.cells[np.isin(column.cells, [" ", column.spell("░")])] = " "
         plot.rule(review.cursor_s, Ink.STRONG, "│")
 
 
