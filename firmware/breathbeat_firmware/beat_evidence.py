@@ -38,6 +38,9 @@ _LATE_MOST = 65
 # The T wave comes within half an interval and 450 ms, and is under a third of its beat's
 # height even when it is as tall, because it is blunt.
 _T_WAVE_TICKS = 225
+# Beside a wide complex, a peaked one may reach this percentage. It comes within 360 ms.
+_PEAKED_T = 60
+_PEAKED_T_TICKS = 180
 _LONGEST_RR = 5 * SAMPLE_RATE_HZ // 2
 _FIRST_RR = 4 * SAMPLE_RATE_HZ // 5
 # The mean interval is kept in fractions of a tick, so that it can move slowly.
@@ -110,8 +113,15 @@ class Evidence:
         points = self._weigh_shape(candidate)
         if candidate.at < self._t_wave_until:
             bar = max(bar, self._t_wave_bar)
+        since = candidate.at - self.last
+        if (
+            since < _PEAKED_T_TICKS
+            and 3 * since < 2 * self.rr
+            and 100 * candidate.height < _PEAKED_T * self._last_height
+        ):
+            bar = max(bar, self._last_height)
         points += min(_doublings(candidate.height, bar), _HEIGHT_MOST)
-        early = self.rr - (self._fine_spread >> _RR_SHIFT) - (candidate.at - self.last)
+        early = self.rr - (self._fine_spread >> _RR_SHIFT) - since
         if early > 0:
             cost = min(_EARLY * early // self.rr, _EARLY_MOST)
             if candidate.at >= self._t_wave_until and self._below(_CLEAN, self.shapes.usual.height):

@@ -71,6 +71,12 @@ def test_t_waves_as_tall_as_r(bpm, width_s):
     heart.check()
 
 
+def test_a_peaked_t_wave_beside_a_wide_complex():
+    heart = Heart(heart_rate_bpm=90, rsa_ms=20, seed=1)
+    heart.mv = heart.waves(heart.beats_s, 0.016) + heart.waves(heart.beats_s + 0.28, 0.028)
+    heart.check()
+
+
 @pytest.mark.parametrize("mains_hz", [49.8, 50, 59.8, 60, 60.2])
 @pytest.mark.parametrize("rate_hz", [250, 500])
 def test_mains_as_large_as_the_qrs(mains_hz, rate_hz):
