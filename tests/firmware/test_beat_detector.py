@@ -42,12 +42,21 @@ def test_leads_off_and_back_on(off_s):
     assert quality_spans(np.arange(60.0), flags) == (Span(10, 10 + off_s, "ecg", "leads off"),)
 
 
-def test_a_peak_lost_in_the_rail_is_called_clipped():
-    heart = Heart(30, sensor_noise=0)
-    heart.mv += 3 * heart.waves([heart.beats_s[20]], 0.2)
+@pytest.mark.parametrize("gain", [2, 3, 5])
+def test_an_amplifier_that_clips_every_beat_still_times_them(gain):
+    heart = Heart(40)
+    heart.mv *= gain
     times_s, kinds, _, flags = run_firmware(heart.counts())
-    assert flags[int(heart.beats_s[20])] & units.ECG_CLIPPED
-    assert (kinds[np.abs(times_s - heart.beats_s[20]) < 0.4] != units.BEAT_NORMAL).all()
+    assert np.diff(times_s - heart.beats_s).std() < 0.0005
+    assert (kinds == units.BEAT_NORMAL).all()
+    assert not flags.any()
+
+
+def test_one_peak_lost_in_the_rail_is_called_clipped():
+    heart = Heart(30, sensor_noise=0)
+    heart.mv += 4 * heart.waves([heart.beats_s[20]], 0.02)
+    kinds = run_firmware(heart.counts())[1]
+    assert kinds[19:22].tolist() == [units.BEAT_NORMAL, units.BEAT_CLIPPED, units.BEAT_NORMAL]
 
 
 @pytest.mark.parametrize(("hum_mv", "hiss_mv"), [(0, 0), (0, 0.05), (0.6, 0)])
