@@ -10,12 +10,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import wfdb
 
+from breathbeat.analysis import analyze
 from breathbeat.readers import read
-from breathbeat.recording import NORMAL, Trace
+from breathbeat.recording import NORMAL, Recording, Span, Trace
 from breathbeat.screening import screen
 from breathbeat.virtual.subject import Subject
-from tests.host.screening.faults import clean_and_faulty, moves
+from tests.host.screening.faults import clean_and_faulty, make_premature, moves
 
 # Heart rate, breathing rate, RSA in ms and lag in ms.
 PEOPLE = (
@@ -34,7 +36,49 @@ def robustness():
         person = {"heart_rate_bpm": heart, "breaths_per_min": breaths, "rsa_ms": rsa, "lag_ms": lag}
         pair = clean_and_faulty(seed, ventricular=ventricular, dropout=dropout, **person)
         runs.append(moves(*pair))
-    print(f"5% ectopic beats and a 20 s dropout in 5 minutes of raw signals, {len(runs)} runs")
+    report("the synthetic subject's raw signals, 5 minutes", runs)
+
+
+def robustness_on_people(data):
+    """Real breathing is not steady, so here the loss of any 20 s moves the estimates too."""
+    runs = []
+    for number, path in enumerate(sorted((data / "marsh").glob("*.hea"))):
+        recording = read(path).crop(0, 180)
+        for repeat in range(4):
+            random = np.random.default_rng([number, repeat])
+            beats_s, _ = make_premature(recording.beats_s, random)
+            start_s = random.uniform(10, 150)
+            gap = tuple(Span(start_s, start_s + 20, side, "gap") for side in ("ecg", "resp"))
+            faulty = replace(recording, beats_s=beats_s, unusable=recording.unusable + gap)
+            runs.append(moves(analyze(recording), analyze(faulty)))
+    report("MARSH's free breathing, 3 minutes", runs)
+
+
+def fibrillation(data):
+    """Screen the cardiologists' beat times, and compare with their rhythm labels."""
+    counts = np.zeros((2, 2), int)
+    for path in sorted((data / "mitdb").glob("*.atr")):
+        notes = wfdb.rdann(str(path.with_suffix("")), "atr")
+        rhythm, beats = "", []
+        for sample, symbol, note in zip(notes.sample, notes.symbol, notes.aux_note, strict=True):
+            rhythm = note.strip("\0") if note.startswith("(") else rhythm
+            if symbol in "NLRBAaJSVrFejnE/fQ":
+                beats.append((sample / notes.fs, rhythm, symbol))
+        times_s, rhythms, symbols = map(np.array, zip(*beats, strict=True))
+        labels = np.full(len(times_s), NORMAL)
+        labels = screen(
+            Recording(end_s=times_s[-1], beats_s=times_s, beat_labels=labels)
+        ).beat_labels
+        found = labels[rhythms == "(AFIB"] == "irregular"
+        counts[0] += found.sum(), len(found)
+        if np.mean(np.isin(symbols, list("NLR"))) > 0.95 and not len(found):
+            counts[1] += (labels == "irregular").sum(), len(labels)
+    print("mitdb, beats called irregular: {} of {} in atrial fibrillation;".format(*counts[0]))
+    print("  {} of {} in records with under 5% of other beats".format(*counts[1]))
+
+
+def report(title, runs):
+    print(f"5% ectopic beats and a 20 s dropout in {title}, {len(runs)} runs")
     print(f"{'':28}{'median':>8}{'largest':>9}{'within':>8}{'invalid':>9}")
     for kind, (unit, limit) in enumerate((("%", 10), ("rad", 0.2))):
         for key in runs[0][kind]:
@@ -77,3 +121,5 @@ if __name__ == "__main__":
     folder = Path(os.environ.get("BREATHBEAT_DATA", Path(__file__).parents[3] / "shared" / "data"))
     if folder.is_dir():
         left_out(folder)
+        fibrillation(folder)
+        robustness_on_people(folder)

@@ -1,5 +1,6 @@
 """Plain text that fits an 80-column terminal."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -46,6 +47,11 @@ def shorten(text: str, width: int) -> str:
 
 def number(value: float | None, digits: int = 1, sign: str = "") -> str:
     return "-" if value is None else f"{value:{sign}z.{digits}f}"
+
+
+def digits_for(value: float | None) -> int:
+    """Return the decimals that show four figures of a value whose scale may be anything."""
+    return max(3 - math.floor(math.log10(abs(value))), 0) if value else 1
 
 
 def blocks(*texts: str) -> str:

@@ -3,8 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from breathbeat.analysis.layout import blocks, bullets, columns, labelled, number, paragraph
+from breathbeat.analysis.layout import (
+    blocks,
+    bullets,
+    columns,
+    digits_for,
+    labelled,
+    number,
+    paragraph,
+)
 from breathbeat.analysis.result import Analysis
+from breathbeat.calibration.applied import Unrelated
 from breathbeat.estimators.table import ESTIMATORS, Estimate, Estimator, outputs
 from breathbeat.stretches import span_text
 from breathbeat.text import clock
@@ -212,13 +221,23 @@ def _segments(analysis: Analysis) -> str:
     ]
     table = figures_table("Segment", list(zip(names, analysis.to_dict()["segments"], strict=True)))
     corrected = [
-        [name, *(f"{getattr(result, field):.4g}" for field in outputs(type(result)))]
+        [name, *_unrelated_cells(result)]
         for name, part in zip(names, parts, strict=True)
         if (result := part.unrelated) and result.valid
     ]
     unit = "ms/L" if analysis.calibrated else "ms/unit"
     heading = [f"Gain, {unit}", "Unrelated to rate", "Measured", "Predicted", "Breaths/min"]
     return blocks(table, columns([heading, *corrected]) if corrected else "")
+
+
+def _unrelated_cells(result: Unrelated) -> list[str]:
+    digits = digits_for(result.measured_ms_per_unit)
+    return [
+        number(result.unrelated_ms_per_unit, digits, "+"),
+        number(result.measured_ms_per_unit, digits),
+        number(result.predicted_ms_per_unit, digits),
+        number(result.rate_per_min),
+    ]
 
 
 def _is_epoch(name: str) -> bool:

@@ -166,7 +166,7 @@ def _conclude(
         say(json.dumps(shown, allow_nan=False) if as_json else format_results(results))
     if saved:
         tell(
-            f"\nThe calibration is in {saved}. To apply it to this person's recordings:\n"
+            f"\nThe calibration is in {saved}. To apply it:\n"
             f"  breathbeat analyze RECORDING --calibration {shlex.quote(str(saved))}"
         )
     else:

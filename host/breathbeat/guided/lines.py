@@ -26,7 +26,7 @@ class LineGuide:
         self._coach = Coach(
             session, lambda start_s: follower.recording(follower.status.elapsed_s - start_s)
         )
-        self._said: dict[str, object] = {}
+        self._said: dict[str, object] = {"link": True}
         self._advised_s = 0.0
 
     def run(self) -> None:
@@ -43,6 +43,9 @@ class LineGuide:
     def _step(self) -> None:
         session = self._session
         session.advance()
+        if session.now_s > _ADVICE_EVERY_S:
+            news = "The board is back." if session.link_up else "Lost the board. Trying again."
+            self._say("link", session.link_up, news)
         if session.now_s - self._advised_s >= _ADVICE_EVERY_S or session.state is State.WAITING:
             self._advise()
         if session.state is State.RATING:

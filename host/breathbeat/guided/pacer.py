@@ -62,7 +62,10 @@ class PacerApp(TerminalApp):
 
     def _tick(self) -> None:
         session = self.session
+        was_running = session.state is State.RUNNING
         session.advance()
+        if was_running and session.state is not State.RUNNING and self._tones.welcome:
+            self.bell()  # The person may be lying down, and not looking.
         if session.state is State.DONE:
             self.exit()
             return

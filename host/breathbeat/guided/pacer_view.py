@@ -120,12 +120,12 @@ def _draw_pacer(canvas: Canvas, session: Session, belt: Trace | None) -> None:
         canvas.part(_LUNG_WIDTH + 1, 1),
         Axis(-PAST_S, FUTURE_S, "s"),
         Axis(-0.15, 1.15, ticks=[(0, "out"), (1, "in")]),
-        legend=[("● pacer", Ink.FIT), ("· your belt", Ink.GOOD)],
+        legend=[("─ pacer", Ink.FIT), ("· your belt", Ink.GOOD)],
     )
-    if belt is not None:
-        _draw_belt(plot, belt, now_s)
     offsets_s = np.linspace(-PAST_S, FUTURE_S, 2 * canvas.width)
     plot.line(offsets_s, fullness(paces, now_s + offsets_s), Ink.FIT)
+    if belt is not None:
+        _draw_belt(plot, belt, now_s)
     plot.rule(0, Ink.FAINT)
     level = float(fullness(paces, np.array([now_s]))[0])
     plot.area.text(plot.column(0), plot.row(level), "●", Ink.SELECTED)

@@ -187,7 +187,8 @@ def _check_keys(
     allowed = list(dict.fromkeys(required + optional))
     for key in table:
         if key not in allowed:
-            near = difflib.get_close_matches(key, allowed, 1, 0.45)
+            near = [name for name in allowed if key in name]
+            near += difflib.get_close_matches(key, allowed, 1)
             hint = f"Did you mean `{near[0]}`? " if near else ""
             raise ValueError(f"`{key}` has no meaning here. {hint}Known: {', '.join(allowed)}")
     for key in required:

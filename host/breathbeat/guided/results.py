@@ -14,7 +14,7 @@ from breathbeat.calibration.saved import Calibration
 from breathbeat.errors import BreathbeatError
 from breathbeat.estimators import transfer
 from breathbeat.estimators.table import Settings
-from breathbeat.estimators.validity import SLACK_S
+from breathbeat.estimators.validity import SIGNIFICANCE, SLACK_S
 from breathbeat.guided.coach import OVER_BREATHING, PACE_TOLERANCE, ventilation
 from breathbeat.guided.protocol import BAG, PACED, PRACTICE, SETTLE, first_word
 from breathbeat.recording import Recording
@@ -135,15 +135,25 @@ def _is_paced(stage: Analysis) -> bool:
     return first_word(stage.name) == PACED
 
 
+def _is_noise(stage: Analysis) -> bool:
+    """Ask the most powerful of the tests, which also works on a single minute."""
+    p_value = getattr(stage.estimators["phase_regression"], "p_value", None)
+    return p_value is not None and p_value > SIGNIFICANCE
+
+
 def _calibration(
     analysis: Analysis, recording: Recording, paced: list[Analysis], model: str
 ) -> Calibration:
     long = sum(stage.recording.duration_s >= transfer.MINIMUM_S - SLACK_S for stage in paced)
     measure = "transfer" if 2 * long >= len(paced) else "peak_valley"
     rates, gains = _points(paced, (gain_of(stage.estimators, measure) for stage in paced))
-    fit = fit_against_rate(rates, gains, model) if can_fit(rates) else None
+    # Two minutes of noise often reach the coherence that the paper asks for.
+    is_noise = all(map(_is_noise, paced))
+    fit = fit_against_rate(rates, gains, model) if can_fit(rates) and not is_noise else None
     warnings = []
-    if paced and not fit:
+    if rates and is_noise:
+        warnings.append("There is no fit of gain against rate: no paced stage shows RSA.")
+    elif paced and not fit:
         warnings.append("There is no fit of gain against rate: it needs valid gains at two rates.")
     elif fit and len(rates) == 2:
         warnings.append("The fit rests on two rates only, so nothing shows how good it is.")
@@ -193,6 +203,8 @@ def _checks(paced: Sequence[Analysis], baseline: Analysis) -> Checks:
 def _stage_doubts(stage: Analysis, baseline: Analysis | None, measure: str) -> Iterable[str]:
     if reason := stage.estimators[measure].reason:
         yield f"{stage.name} is left out of the fit. {reason}"
+    elif _is_noise(stage):
+        yield f"In {stage.name}, RSA cannot be told from noise, so its gain is doubtful."
     asked, rate = _ASKED_RATE.match(stage.name), stage.breathing.rate_per_min
     if asked and rate and abs(rate - float(asked[1])) > PACE_TOLERANCE * float(asked[1]):
         yield f"{stage.name} was breathed at {rate:.1f} a minute. The fit uses that rate."

@@ -84,6 +84,10 @@ class Session:
         return next(n for n, stage in enumerate(self.protocol.stages, 1) if stage is self.stage)
 
     @property
+    def link_up(self) -> bool:
+        return self._recorder.link_up
+
+    @property
     def speed(self) -> float:
         """How fast the board's clock runs. Only a virtual board's runs above 1."""
         return self._recorder.elapsed_s / max(time.monotonic() - self._begun_at, 1e-3)

@@ -3,7 +3,15 @@
 from collections.abc import Iterable
 
 from breathbeat.analysis import Analysis
-from breathbeat.analysis.layout import blocks, bullets, columns, labelled, number
+from breathbeat.analysis.layout import (
+    blocks,
+    bullets,
+    columns,
+    digits_for,
+    labelled,
+    number,
+    shorten,
+)
 from breathbeat.calibration.applied import gain_of
 from breathbeat.calibration.fit import RateFit
 from breathbeat.comparison.people import compare
@@ -16,11 +24,13 @@ _MEASURES = {"transfer": "transfer gain", "peak_valley": "peak-valley RSA over b
 
 def format_results(results: Results) -> str:
     rests = results.rests
+    comparison = compare(rests) if len(rests) > 1 else None
+    warnings = dict.fromkeys([*results.warnings, *(comparison.warnings if comparison else ())])
     return blocks(
         _stages(results) if len(rests) < 2 or len(rests) < len(results.analysis.segments) else "",
         "\n".join(_findings(results)),
-        format_comparison(compare(rests), with_warnings=False) if len(rests) > 1 else "",
-        bullets("Warnings", results.warnings),
+        format_comparison(comparison, with_warnings=False) if comparison else "",
+        bullets("Warnings", warnings),
     )
 
 
@@ -42,7 +52,7 @@ def _stages(results: Results) -> str:
             number(stage.heart.mean_hr_bpm),
             number(stage.breathing.tidal_volume_l, 2),
             number(stage.breathing.minute_ventilation_l_per_min),
-            "-" if gain is None else f"{gain:.4g}",
+            number(gain, digits_for(gain)),
             number(amplitude, 4),
             number(phase, 2),
             number(r_squared, 2),
@@ -62,9 +72,9 @@ def _findings(results: Results) -> Iterable[str]:
     calibration, checks, unit = results.calibration, results.checks, _unit(results)
     for bag in calibration.bags:
         yield labelled(
-            f"Bag {bag.posture}"[:18],
-            f"{bag.litres_per_unit:.4g} L a unit of the belt, from {bag.breaths} breaths that "
-            f"differ by {bag.spread_percent:.0f}%",
+            shorten(f"Bag {bag.posture}", 18),
+            f"{bag.litres_per_unit:.4g} L a belt unit; {bag.breaths} breaths, "
+            f"spread {bag.spread_percent:.1f}%",
         )
     if fit := calibration.fit:
         yield labelled("Gain against rate", f"{_equation(fit)} {unit}")

@@ -84,6 +84,10 @@ class Tones:
         return bool(self._players)
 
     @property
+    def welcome(self) -> bool:
+        return self._wanted and not self.muted
+
+    @property
     def missed(self) -> bool:
         """Whether sound was wanted and there is none."""
         return self._wanted and not self._players

@@ -40,7 +40,8 @@ def screen(recording: Recording) -> Recording:
 
     rr_s = end_s - start_s
     missed = usable & (rr_s > _LONGEST_RR_S)
-    odd = usable & (rr_s < _SHORTEST_RR_S)
+    odd = usable & (rr_s < _SHORTEST_RR_S) & (rr_s > 0)
+    labels[1:][usable & (rr_s <= 0)] = EXTRA
     irregular = np.zeros(len(rr_s), bool)
     judged = np.flatnonzero(usable & ~missed & (rr_s > 0))
     if len(judged) >= 3:

@@ -23,6 +23,7 @@ _LONGEST_SWING = 2.5
 _EXTRA_TOLERANCE = 0.25
 # The limit as a multiple of the median change. A sinusoid dips by at most 1.41 times that.
 _SPREADS = 4.0
+_KINK_SPREADS = 5.0
 _LONGEST_RUN = 6
 _LONGEST_PAUSE_RUN = 3
 _LEVEL_REACH = 7
@@ -69,6 +70,7 @@ def find_faults(rr_s: Floats, breathing: Floats) -> Faults:
     unexplained_s = np.where(too_long, level_s, unexplained_s)
 
     early = _premature(capped_s, unexplained_s, limit_s, usual_s)
+    early |= _displaced(capped_s, unexplained_s, usual_s)
     irregular = _irregular(rr_s, breathing, ~(early | _after(early) | too_long))
     # When every other beat is ectopic, the spread is that of the ectopic beats themselves.
     limit_s = np.minimum(limit_s, _SURE_PREMATURITY * usual_s)
@@ -84,6 +86,11 @@ def find_faults(rr_s: Floats, breathing: Floats) -> Faults:
         np.abs(rr_s - usual_s) > _LEAST_PREMATURITY * usual_s
     )
     disturbed = astray & ~lost & (_before(lost) | _after(lost))
+    # After two ectopic beats in a row, the second interval looks normal and the pause comes late.
+    peak_s = np.minimum(_dip(-capped_s, 1), _dip(-unexplained_s, 1))
+    short = lost | (unexplained_s < level_s - limit_s)
+    late = (peak_s > np.maximum(limit_s, _LEAST_RUN_PREMATURITY * usual_s)) & _after(_after(short))
+    disturbed |= (late | _before(late) | _before(_before(late))) & ~lost
     return Faults(early, extra, too_long, disturbed, irregular)
 
 
@@ -136,6 +143,19 @@ def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Fl
             every = np.arange(len(rr_s))
             rr_s, unexplained_s = (np.interp(every, sound, s[sound]) for s in (rr_s, unexplained_s))
     return early
+
+
+def _displaced(rr_s: Floats, unexplained_s: Floats, usual_s: Floats) -> Bools:
+    """Flag a short interval for which the next one makes up.
+
+    That is a sharp kink, and the third difference shows it even beside RSA that no belt explains.
+    """
+    if len(rr_s) < _FEWEST_TO_FIT:
+        return np.zeros(len(rr_s), bool)
+    kink_s = -np.diff(unexplained_s, 3)
+    sharp = kink_s > _KINK_SPREADS * Windows(len(kink_s)).median(np.abs(kink_s))
+    dip_s = np.minimum(_dip(rr_s, 1), _dip(unexplained_s, 1))
+    return np.pad(sharp, (1, 2)) & (dip_s > _LEAST_PREMATURITY * usual_s)
 
 
 def _dip(values: Floats, run: int) -> Floats:
