@@ -143,7 +143,7 @@ class Evidence:
     def kind(self, beat: Candidate) -> int:
         """Say what a beat is, once it has been accepted."""
         # A beat that is clipped just like the usual one is also timed just like it.
-        if beat.distance >= SAME_SHAPE and (beat.railed(beat.at) or beat.railed(beat.centre)):
+        if beat.distance >= UNLIKE and (beat.railed(beat.at) or beat.railed(beat.centre)):
             return BEAT_CLIPPED
         if beat.distance >= UNLIKE or self._jumped:
             return BEAT_ODD_SHAPE if self._below(_QUIET, beat.height) else BEAT_NOISY
