@@ -245,7 +245,8 @@ def _is_epoch(name: str) -> bool:
 
 
 def _warnings(analysis: Analysis) -> list[str]:
-    warnings = list(analysis.warnings)
+    reasons = tuple(result.reason for result in analysis.estimators.values() if result.reason)
+    warnings = [text for text in analysis.warnings if not text.endswith(reasons)]
     if count := sum(bool(part.warnings) for part in analysis.segments):
         warnings.append(
             f"{count} of {len(analysis.segments)} segments have warnings of their own, "

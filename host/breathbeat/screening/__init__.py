@@ -14,6 +14,8 @@ IRREGULAR = "irregular"
 BAD_SIGNAL = "bad signal"
 ISOLATED = "isolated"
 _OWN_LABELS = (ECTOPIC, EXTRA, IRREGULAR, BAD_SIGNAL, ISOLATED)
+# The detector's word for a real beat that is unlike the person's usual one.
+_ODD_SHAPE = "odd shape"
 
 # Reasons of spans.
 MISSED_BEAT = "missed beat"
@@ -65,7 +67,10 @@ def screen(recording: Recording) -> Recording:
     labels = labels.copy()
     unused = (recording.beat_labels == NORMAL) & ~accepted
     unused &= ~_ends(screened.intervals.usable, len(beats_s))
-    labels[unused & (labels == NORMAL) & (len(beats_s) > 1)] = ISOLATED
+    # A sinus beat beside a real ectopic one is trusted, though it has no interval to give.
+    real = np.isin(labels, (ECTOPIC, _ODD_SHAPE))
+    trusted = _ends((real[:-1] | real[1:]) & screened.is_clear("ecg", start_s, end_s), len(beats_s))
+    labels[unused & ~trusted & (labels == NORMAL) & (len(beats_s) > 1)] = ISOLATED
     labels[unused & _ends(irregular, len(beats_s))] = IRREGULAR
     labels[unused & ~recording.is_clear("ecg", beats_s, beats_s)] = BAD_SIGNAL
     return replace(screened, beat_labels=labels)

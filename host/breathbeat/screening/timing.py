@@ -133,7 +133,8 @@ def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Fl
         least_s = _LEAST_PREMATURITY * usual_s[:count]
         if run > 1:
             # A quick breath in makes a shallow run too, but no pause to make up for it.
-            paused = np.append(_dip(-unexplained_s, 1)[run:], 0) > limit_s[:count]
+            peak_s = np.minimum(_dip(-rr_s, 1), _dip(-unexplained_s, 1))
+            paused = np.append(peak_s[run:], 0) > limit_s[:count]
             least_s = np.where(paused, least_s, _LEAST_RUN_PREMATURITY * usual_s[:count])
         found = (_dip(rr_s, run) > least_s) & (_dip(unexplained_s, run) > limit_s[:count])
         early |= _whole_runs(found, run)

@@ -11,29 +11,22 @@ from breathbeat.errors import BreathbeatError
 from breathbeat.guided.coach import judge_pace
 from breathbeat.guided.protocol import Stage, built_in, load_protocol
 from breathbeat.guided.results import work_out
-from breathbeat.guided.session import Timed, lay_out
+from breathbeat.guided.session import Timed
 from breathbeat.guided.summary import format_results
 from breathbeat.guided.tones import Tones, export_tones
 from breathbeat.pace import Pace
 from breathbeat.recording import Mark
-from breathbeat.virtual.subject import Physiology, Subject
+from breathbeat.virtual.subject import Subject
 from tests.host.cable import wait_for
+from tests.host.guided.following import following
 
 SAMPLE = Path(__file__).parents[2] / "formats" / "protocol-v1.toml"
 
 
 def followed(name, **physiology):
     """Return what perfect sensors record of a person who follows a protocol."""
-    subject, marks = Subject(Physiology(**physiology)), []
-    stages = [stage for stage in load_protocol(name).stages if stage.kind != "rating"]
-    for timed in lay_out(stages, 10):
-        marks += [
-            Mark(timed.start_s, timed.stage.mark),
-            Mark(timed.end_s, f"end {timed.stage.mark}"),
-        ]
-        if timed.pace:
-            subject.follow(timed.pace)
-    return replace(subject.truth(timed.end_s + 5), marks=tuple(marks))
+    subject, end_s, marks = following(name, **physiology)
+    return replace(subject.truth(end_s), marks=marks)
 
 
 @pytest.mark.parametrize(

@@ -122,6 +122,14 @@ def test_an_episode_of_fibrillation_leaves_the_sinus_rhythm_before_it():
     assert (labels[beats_s > 420] == "irregular").all()
 
 
+@pytest.mark.parametrize(("neighbours", "label"), [("odd shape", "normal"), ("noisy", "isolated")])
+def test_a_beat_is_trusted_between_ectopic_beats_but_not_amid_noise(clean, neighbours, label):
+    recording = with_beats(clean, clean.beats_s)
+    recording.beat_labels[[99, 101]] = neighbours
+    screened = screen(recording)
+    assert (screened.beat_labels[100], unusable(screened)) == (label, [98, 99, 100, 101])
+
+
 def test_what_the_user_decided_stands(clean):
     beats_s = clean.beats_s.copy()
     beats_s[100] -= 0.3
