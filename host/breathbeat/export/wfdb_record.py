@@ -10,7 +10,7 @@ import numpy as np
 from breathbeat.export.bundle import CHUNK, Bundle, in_frames, read_padded, value_range
 from breathbeat.readers import events
 from breathbeat.readers.events import Event
-from breathbeat.readers.extras import require
+from breathbeat.readers.extras import quiet, require
 from breathbeat.readers.wfdb_record import BEATS, BREATHS, COMMENT, LASTS, MARKS, to_note
 from breathbeat.recording import NORMAL, Channel
 from breathbeat_protocol.units import SAMPLE_RATE_HZ, SUBTICKS
@@ -39,8 +39,10 @@ def write(bundle: Bundle, folder: Path) -> None:
         by_file[suffix].append((event.onset_s, symbol, to_note(note)))
     wfdb = require("wfdb", "Writing WFDB")
     for suffix, annotations in by_file.items():
-        if annotations:
-            times_s, symbols, notes = zip(*annotations, strict=True)
+        if not annotations:
+            continue
+        times_s, symbols, notes = zip(*annotations, strict=True)
+        with quiet():
             wfdb.wrann(
                 name,
                 suffix,

@@ -4,13 +4,16 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from breathbeat.bbeat.reader import read_bbeat
+from breathbeat.detection import detect
+from breathbeat.edits import apply_saved
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers.assemble import Assembly, Wanted
-from breathbeat.readers.choose import NONE, is_none
+from breathbeat.readers.choose import is_none
 from breathbeat.readers.formats import check_file, reading
 from breathbeat.readers.pieces import belt_channel
 from breathbeat.readers.source import Sensor
-from breathbeat.recording import Recording, Side, Signals
+from breathbeat.recording import Recording, Signals
 
 
 def read(
@@ -42,24 +45,13 @@ def read(
             )
         recording = _read_ours(Path(path), ecg, resp)
     else:
-        from breathbeat.detection import detect
-
-        signals = read_signals(
-            path,
-            fs=fs,
-            ecg=ecg,
-            resp=resp,
-            sensor=sensor,
-            invert_resp=invert_resp,
-            beats=beats,
-            resp_fs=resp_fs,
-            time=time,
-        )
-        recording = detect(signals)
+        assembly = Assembly(fs, resp_fs, time)
+        assembly.take(None if path is None else Path(path), ecg, resp, beats)
+        recording = detect(assembly.finish(sensor, invert_resp))
+        if assembly.beats:
+            recording = replace(recording, beat_labels=assembly.beats.labels)
     if path is None:
         return recording
-    from breathbeat.edits import apply_saved
-
     return apply_saved(recording, Path(path))
 
 
@@ -78,20 +70,8 @@ def read_signals(
     """Open the signals of a file without running the detectors. The options are those of `read`."""
     if path is not None and is_ours(Path(path)):
         return _signals_of(_read_ours(Path(path), ecg, resp))
-    if beats is not None and ecg is not None and not is_none(ecg):
-        raise BreathbeatError("--beats takes the place of --ecg. Pass only one of them.")
     assembly = Assembly(fs, resp_fs, time)
-    wanted: dict[Side, Wanted] = {"ecg": ecg if beats is None else NONE, "resp": resp}
-    beats_alone = isinstance(beats, str | os.PathLike) and path and Path(beats) == Path(path)
-    if path is not None and not beats_alone:
-        wanted = assembly.take_main(Path(path), wanted)
-    elif path is not None:
-        assembly.source["file"] = Path(path).name
-    for side, other in wanted.items():
-        if other is not None and not is_none(other):
-            assembly.take_other(side, other)
-    if beats is not None:
-        assembly.take_beats(beats)
+    assembly.take(None if path is None else Path(path), ecg, resp, beats)
     return assembly.finish(sensor, invert_resp)
 
 
@@ -101,8 +81,6 @@ def is_ours(path: Path) -> bool:
 
 def _read_ours(path: Path, ecg: Wanted, resp: Wanted) -> Recording:
     """Read a .bbeat file. Its channels have no names, but either can be left out."""
-    from breathbeat.bbeat.reader import read_bbeat
-
     with reading(path):
         check_file(path)
         recording = read_bbeat(path)

@@ -25,13 +25,20 @@ def open_acq(path: Path) -> Source:
         for index in request.indices:
             limits.check_fits_memory(path, header.channels[index].point_count)
         file = _read(path, "read_file", channel_indexes=list(request.indices))
+        # In the last, partial round of interleaved rates, bioread can hand one channel's samples
+        # to another. A compressed file is not interleaved.
+        slowest = max(file.channels, key=lambda channel: channel.frequency_divider)
+        whole_rounds = slowest.point_count * slowest.frequency_divider
         channels = []
         for index in request.indices:
             found = file.channels[index]
             if found.data is None or len(found.data) < found.point_count:
                 raise _damaged(path, "its samples cannot be read")
             name, unit, _ = listings[index]
-            channels.append(Channel.from_array(name, found.data, found.samples_per_second, unit))
+            sound = None if file.is_compressed else whole_rounds // found.frequency_divider
+            channels.append(
+                Channel.from_array(name, found.data[:sound], found.samples_per_second, unit)
+            )
         markers = file.event_markers or []
         # The first segment begins with the first sample, wherever its marker says that is.
         first = next((m.sample_index for m in markers if m.type == _NEW_SEGMENT), 0)

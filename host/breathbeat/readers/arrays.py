@@ -13,7 +13,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from breathbeat.errors import BreathbeatError
-from breathbeat.readers import limits
+from breathbeat.readers import limits, timing
+from breathbeat.readers.choose import is_none
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import Channel, Floats
 
@@ -29,10 +30,6 @@ class _FiniteReader:
         values = np.array(self.values[start:stop], np.float64)
         values[np.isinf(values)] = np.nan
         return values
-
-
-def open_numpy(path: Path) -> Source:
-    return open_arrays(path, load_arrays(path))
 
 
 def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
@@ -91,7 +88,7 @@ def split_columns(path: Path, arrays: Mapping[str, NDArray[Any]]) -> list[tuple[
     return columns
 
 
-def open_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> Source:
+def open_arrays(path: Path, arrays: Mapping[str, NDArray[Any]], time: str | None = None) -> Source:
     columns = split_columns(path, arrays)
     stated = [
         float(array.item())
@@ -99,11 +96,31 @@ def open_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> Source:
         if name.lower() in _RATE_NAMES and array.size == 1 and array.dtype.kind in "iuf"
     ]
 
+    listings = [Listing(name) for name, _ in columns]
+    same_length = len({len(column) for _, column in columns}) == 1 < len(columns)
+    timers = [] if stated or is_none(time) or not same_length else listings
+    timer = next((place for place, c in enumerate(timers) if timing.is_time(c)), None)
+
     def load(request: Request) -> Contents:
-        rate_hz = stated[0] if stated else request.rate_hz
-        assert rate_hz is not None
-        chosen = (columns[index] for index in request.indices)
-        channels = [Channel(name, rate_hz, len(c), _FiniteReader(c)) for name, c in chosen]
+        chosen = [(columns[at][0], _FiniteReader(columns[at][1])) for at in request.indices]
+        if timer is not None:
+            times = np.asarray(columns[timer][1], np.float64)
+            if np.isfinite(times).all() and (
+                found := timing.find_unit(path, listings[timer], times, request)
+            ):
+                rows = np.arange(1, len(times) + 1, dtype=np.int32)
+                grid = timing.find_grid(path, (times - times[0]) * found[0], rows)
+                channels = [
+                    Channel.from_array(name, grid.spread(read(0, len(times))), grid.rate_hz)
+                    for name, read in chosen
+                ]
+                origin_s = float(times[0]) * found[0]
+                return Contents(
+                    channels, origin_s=origin_s, rate_from=found[1], warnings=grid.warnings
+                )
+        if (rate_hz := stated[0] if stated else request.rate_hz) is None:
+            raise BreathbeatError(f"Some of the times in {path} are missing. Pass --fs HZ.")
+        channels = [Channel(name, rate_hz, len(read.values), read) for name, read in chosen]
         return Contents(channels, rate_from="the file" if stated else "--fs")
 
-    return Source("NumPy", [Listing(name) for name, _ in columns], load, bool(stated))
+    return Source("NumPy", listings, load, bool(stated) or timer is not None)

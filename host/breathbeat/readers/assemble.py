@@ -14,6 +14,7 @@ from breathbeat.readers import limits, names
 from breathbeat.readers.arrays import open_arrays
 from breathbeat.readers.beat_lists import BeatList, from_values, read_beat_list
 from breathbeat.readers.choose import (
+    NONE,
     TITLES,
     Choice,
     choose_named,
@@ -23,10 +24,10 @@ from breathbeat.readers.choose import (
     find_named,
     is_none,
 )
+from breathbeat.readers.clocks import Taken, align, place_beats
 from breathbeat.readers.formats import is_wfdb_annotations, open_source, reading
-from breathbeat.readers.pieces import lay_out
 from breathbeat.readers.source import Contents, Listing, Request, Sensor, Source
-from breathbeat.recording import Channel, Mark, Side, Signals, Span
+from breathbeat.recording import Channel, Side, Signals, Span
 
 # A channel's name or number, "none", another file, or the samples themselves.
 Wanted = str | os.PathLike[str] | ArrayLike | None
@@ -37,16 +38,6 @@ _JOIN_MARGIN_S = 0.25
 _COARSE_RESP_HZ = 3
 
 
-@dataclass(frozen=True)
-class _Taken:
-    """A channel, and the file that it came from."""
-
-    path: Path
-    listing: Listing
-    channel: Channel
-    contents: Contents
-
-
 @dataclass
 class Assembly:
     """Gathers the two sides, each from the main file or from elsewhere."""
@@ -54,8 +45,10 @@ class Assembly:
     rate_hz: float | None
     resp_rate_hz: float | None
     time: str | None
-    taken: dict[Side, _Taken] = field(default_factory=dict)
+    taken: dict[Side, Taken] = field(default_factory=dict)
     beats: BeatList | None = None
+    # Whether the main file turned out to be a list of beats.
+    lists_beats: bool = False
     spans: list[Span] = field(default_factory=list)
     source: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -65,12 +58,26 @@ class Assembly:
             if rate_hz is not None and not 0 < rate_hz < math.inf:
                 raise BreathbeatError(f"{option} is {rate_hz:g}. Give samples a second, above 0.")
 
-    def take_main(self, path: Path, wanted: dict[Side, Wanted]) -> dict[Side, Wanted]:
+    def take(self, path: Path | None, ecg: Wanted, resp: Wanted, beats: Wanted) -> None:
+        if beats is not None and ecg is not None and not is_none(ecg):
+            raise BreathbeatError("--beats takes the place of --ecg. Pass only one of them.")
+        wanted: dict[Side, Wanted] = {"ecg": ecg if beats is None else NONE, "resp": resp}
+        if path and isinstance(beats, str | os.PathLike) and Path(beats) == path:
+            self.source["file"] = path.name
+        elif path:
+            wanted = self._take_main(path, wanted)
+        for side, other in wanted.items():
+            if other is not None and not is_none(other):
+                self._take_other(side, other)
+        if beats is not None or self.lists_beats:
+            self._take_beats(path if beats is None else beats)
+
+    def _take_main(self, path: Path, wanted: dict[Side, Wanted]) -> dict[Side, Wanted]:
         """Take what the main file holds, and return the sides that are to be found elsewhere."""
         with reading(path):
             if is_wfdb_annotations(path):
                 self.source |= {"file": path.name, "format": "WFDB annotations"}
-                self.take_beats(path)
+                self.lists_beats = True
                 return {"resp": wanted["resp"]}
             source = open_source(path, self.time)
         self.source |= {"file": path.name, "format": source.format}
@@ -89,13 +96,12 @@ class Assembly:
             choices[side] = choose_usual(listings, side, used)
         if all(choice.place is None for choice in choices.values()):
             if "ecg" in sought and _lists_beats(path, source):
-                self.take_beats(path)
+                self.lists_beats = True
                 return elsewhere
-            if len(listings) > 1 or len(sought) > 1 or not sought or is_none(wanted["resp"]):
+            unnamed = not (names.is_known(listings[0].name) or names.is_pulse(listings[0]))
+            if not (len(listings) == len(sought) == 1 and unnamed):
                 raise _nothing_found(path, source, sought, self.rate_hz)
-            if names.is_known(listings[0].name) or names.is_pulse(listings[0]):
-                raise _nothing_found(path, source, sought, self.rate_hz)
-            # The other side was given, so the file's only channel is this one.
+            # The other side was given or left out, so the file's only channel is this one.
             choices[sought[0]] = Choice(0)
         if len(sought) == 2 and all(choices[side].rivals for side in sought):
             raise BreathbeatError(
@@ -103,15 +109,17 @@ class Assembly:
                 f"people: {describe(listings)}. Choose with --ecg NAME and --resp NAME."
             )
         contents = self._load(path, source, choices)
-        if contents.exported and "ecg" in sought and choices["ecg"].place is None:
-            sought.remove("ecg")
-            self.beats = BeatList(contents.exported.beats_s, contents.exported.rejected_s)
-            self.spans += contents.exported.unusable
-            self.source["beats"] = "the file's annotations"
+        if exported := contents.exported:
+            if "ecg" in sought and len(exported.beats_s):
+                sought.remove("ecg")
+                self.beats = BeatList(exported.beats_s, exported.labels)
+                self.source["beats"] = "the file's annotations"
+            sides = {"ecg": self.beats is not None, "resp": "resp" in self.taken}
+            self.spans += [span for span in exported.unusable if sides[span.side]]
         self.warnings[:0] = [w for side in sought for w in doubts(listings, side, choices[side])]
         return elsewhere
 
-    def take_other(self, side: Side, wanted: Wanted) -> None:
+    def _take_other(self, side: Side, wanted: Wanted) -> None:
         """Take one side from a file of its own, or from an array."""
         if isinstance(wanted, str | os.PathLike):
             path = Path(wanted)
@@ -132,18 +140,20 @@ class Assembly:
         self.warnings += doubts(source.listings, side, choice)
         self._load(path, source, {side: choice})
 
-    def take_beats(self, wanted: Wanted) -> None:
+    def _take_beats(self, wanted: Wanted) -> None:
+        """Take a list of beats. The respiration, whose clock they must follow, comes first."""
+        resp = self.taken.get("resp")
         # Sample numbers count the samples of the recording that they came with.
-        own_rates = (taken.channel.rate_hz for taken in self.taken.values())
-        rate_hz = self.rate_hz or next(own_rates, None)
+        rate_hz = self.rate_hz or (resp.channel.rate_hz if resp else None)
         if isinstance(wanted, str | os.PathLike):
             with reading(path := Path(wanted)):
-                self.beats = read_beat_list(path, rate_hz)
-            self.source["beats"] = path.name
+                beats = read_beat_list(path, rate_hz)
         else:
-            values = np.asarray(wanted, float).ravel()
-            self.beats = from_values(Path("The beats array"), Listing(""), values, rate_hz)
-            self.source["beats"] = "array"
+            path = Path("the beats array")
+            beats = from_values(path, Listing(""), np.asarray(wanted, float).ravel(), rate_hz)
+        self.beats, warnings = place_beats(path, beats, resp)
+        self.warnings += warnings
+        self.source["beats"] = path.name
 
     def _load(self, path: Path, source: Source, choices: dict[Side, Choice]) -> Contents:
         places = {side: c.place for side, c in choices.items() if c.place is not None}
@@ -168,7 +178,7 @@ class Assembly:
             if side == "resp" and self.resp_rate_hz and contents.rate_from == "--fs":
                 channel = replace(channel, rate_hz=self.resp_rate_hz)
             self.warnings += _check_channel(path, side, channel, contents.rate_from)
-            self.taken[side] = _Taken(path, listing, channel, contents)
+            self.taken[side] = Taken(path, listing, channel, contents)
             self.source[side] = f"{name} at {channel.rate_hz:g} Hz"
         self.source.setdefault("rate_from", contents.rate_from)
         own_hz = max(channel.rate_hz for channel in contents.channels)
@@ -186,14 +196,17 @@ class Assembly:
         channels = {side: taken.channel for side, taken in self.taken.items()}
         ecg, resp = self.taken.get("ecg"), self.taken.get("resp")
         if ecg and resp and ecg.contents is not resp.contents:
-            channels = self._align(ecg, resp)
+            (_, first), (side, second) = self.taken.items()
+            channels[side], warnings = align(first, second)
+            self.warnings += warnings
         if ecg and names.is_pulse(ecg.listing):
             self.warnings.append(
                 f'"{ecg.channel.name}" seems to be a pulse wave. The detector is made for ECG, and '
                 "the pulse's travel time varies with breathing: sizes and lags will be biased."
             )
         if resp:
-            sensor = self._sensor(resp.listing, sensor, invert)
+            sensor, warnings = _sensor(resp.listing, sensor, invert)
+            self.warnings += warnings
             self.source["sensor"] = sensor + (", inverted" if invert else "")
         files = list({id(t.contents): t.contents for t in self.taken.values()}.values())
         end_s = max((channel.duration_s for channel in channels.values()), default=math.inf)
@@ -203,101 +216,38 @@ class Assembly:
             for side, taken in self.taken.items()
             for at_s in taken.contents.joins_s
         ]
-        beats = self.beats and self._place_beats(self.beats, resp)
-        if beats:
-            # An instant without length spoils just the two intervals that meet there.
-            spans += [
-                Span(t - 1e-3, t + 1e-3, "ecg", "rejected") for t in beats.rejected_s.tolist()
-            ]
         return Signals(
             ecg=channels.get("ecg"),
             resp=channels.get("resp"),
-            beats_s=beats.times_s if beats else None,
+            beats_s=self.beats.times_s if self.beats else None,
             sensor=sensor or "belt",
             invert=invert,
             unusable=tuple(spans),
-            marks=tuple(sorted(dict.fromkeys(marks), key=_time_of)),
+            marks=tuple(sorted(dict.fromkeys(marks), key=lambda mark: mark.time_s)),
             started_at=files[0].started_at if files else None,
             source=self.source,
             warnings=tuple(self.warnings),
         )
 
-    def _align(self, ecg: _Taken, resp: _Taken) -> dict[Side, Channel]:
-        """Put channels from two files on the clock of the one that was read first."""
-        channels: dict[Side, Channel] = {"ecg": ecg.channel, "resp": resp.channel}
-        (_, first), (side, second) = self.taken.items()
-        lengths = f"The ECG lasts {ecg.channel.duration_s:g} s and the respiration "
-        lengths += f"{resp.channel.duration_s:g} s"
-        if first.contents.origin_s is not None and second.contents.origin_s is not None:
-            shift_s = second.contents.origin_s - first.contents.origin_s
-            if not -second.channel.duration_s < shift_s < first.channel.duration_s:
-                raise BreathbeatError(
-                    f"The time columns of {first.path} and {second.path} do not overlap. "
-                    "Put both on one clock."
-                )
-            channels[side] = lay_out(second.channel, [(0, shift_s)])
-        elif abs(ecg.channel.duration_s - resp.channel.duration_s) > 1:
-            if resp.contents.rate_from == "--fs":
-                raise BreathbeatError(
-                    f"{lengths}, if the respiration is sampled at {resp.channel.rate_hz:g} Hz. "
-                    "Pass its own rate with --resp-fs HZ."
-                )
-            self.warnings.append(f"{lengths}. They are taken to start together.")
-        return channels
 
-    def _sensor(self, listing: Listing, asked: Sensor | None, invert: bool) -> Sensor:
-        if asked not in (None, "belt", "flow"):
-            raise BreathbeatError(f'There is no sensor "{asked}". Choose belt or flow.')
-        sensor = asked or ("flow" if names.is_flow(listing) else "belt")
-        if sensor == "flow" and asked is None:
-            sign, cure = ("below", "drop") if invert else ("above", "pass")
-            self.warnings.append(
-                f'"{listing.name}" is taken for airflow and integrated, with inspiration {sign} '
-                f"the baseline. If it is the other way up, {cure} --invert-resp; if it is a "
-                "volume, pass --sensor belt."
-            )
-        if names.is_thermal(listing):
-            self.warnings.append(
-                f'"{listing.name}" is a thermal sensor, which trails the air flow: its breathing '
-                "rate is sound, but depths, phases and lags are not."
-            )
-        return sensor
-
-    def _place_beats(self, beats: BeatList, resp: _Taken | None) -> BeatList:
-        """Put listed beats on the respiration's clock."""
-        first_s, last_s = float(beats.times_s[0]), float(beats.times_s[-1])
-        if resp is None:
-            # Dates and Unix times would otherwise put years of nothing before the first beat.
-            origin_s = first_s if first_s < 0 or first_s > last_s - first_s else 0.0
-        elif beats.from_intervals:
-            origin_s = 0.0
-            self.warnings.append(
-                "The first RR interval is taken to begin with the first respiration sample. "
-                "Phases and lags are wrong by any offset between the two; beat times avoid that."
-            )
-        else:
-            origin_s = resp.contents.origin_s or 0.0
-            if last_s < origin_s:
-                origin_s = 0.0
-            if first_s - origin_s > resp.channel.duration_s or last_s < 0:
-                raise BreathbeatError(
-                    f"The beats ({first_s:g} to {last_s:g} s) lie outside the respiration in "
-                    f"{resp.path}. Give them in seconds from its first sample."
-                )
-        times_s, rejected_s = (
-            t[t >= origin_s] - origin_s for t in (beats.times_s, beats.rejected_s)
-        )
-        limits.check_duration(Path(self.source["beats"]), float(times_s[-1]))
-        if resp and not 0.8 < times_s[-1] / resp.channel.duration_s < 1.25:
-            self.warnings.append(
-                f"The beats end at {times_s[-1]:.0f} s and the respiration at "
-                f"{resp.channel.duration_s:.0f} s. Check that they belong together, and the rate."
-            )
-        return BeatList(times_s, rejected_s)
-
-
-def _time_of(mark: Mark) -> float:
-    return mark.time_s
+def _sensor(listing: Listing, asked: Sensor | None, invert: bool) -> tuple[Sensor, list[str]]:
+    """Return the kind of sensor, and what the user should know if it was chosen for them."""
+    if asked not in (None, "belt", "flow"):
+        raise BreathbeatError(f'There is no sensor "{asked}". Choose belt or flow.')
+    if names.is_thermal(listing):
+        # It warms and cools slowly, so integrating it would leave little but drift.
+        return asked or "belt", [
+            f'"{listing.name}" is a thermal airflow sensor, which follows neither flow nor volume. '
+            "It times whole breaths, but depths, phases and lags from it are not reliable."
+        ]
+    if asked or not names.is_flow(listing):
+        return asked or "belt", []
+    sign, cure = ("below", "drop") if invert else ("above", "pass")
+    return "flow", [
+        f'"{listing.name}" is taken for airflow and integrated, with inspiration {sign} the '
+        f"baseline. If it is the other way up, {cure} --invert-resp; if it is a volume, pass "
+        "--sensor belt."
+    ]
 
 
 def _is_elsewhere(listings: Sequence[Listing], wanted: Wanted) -> bool:

@@ -1,11 +1,12 @@
 """Beat times or RR intervals that were found by another program."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from breathbeat.edits import REJECTED
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers import cells, limits, names, timing
 from breathbeat.readers.arrays import load_arrays, split_columns
@@ -16,7 +17,7 @@ from breathbeat.readers.layout import find_layout
 from breathbeat.readers.rows import read_rows
 from breathbeat.readers.source import Listing
 from breathbeat.readers.wfdb_record import read_wfdb_beats
-from breathbeat.recording import NORMAL, Floats
+from breathbeat.recording import LABEL_DTYPE, NORMAL, Bools, Floats, Labels
 
 # The median interval of any human heart lies here: 240 to 24 a minute.
 _USUAL_RR_S = (0.25, 2.5)
@@ -29,8 +30,7 @@ _SINUS_SYMBOLS = list("NLRB")
 @dataclass(frozen=True)
 class BeatList:
     times_s: Floats
-    # The beats that the other program did not call normal.
-    rejected_s: Floats = field(default_factory=lambda: np.empty(0))
+    labels: Labels
     # Intervals say nothing of when the first beat fell.
     from_intervals: bool = False
 
@@ -45,8 +45,9 @@ def read_beat_list(path: Path, rate_hz: float | None) -> BeatList:
         return from_values(path, listings[place], np.array(columns[place][1], float), rate_hz)
     if not is_text(path):
         times_s, symbols = read_wfdb_beats(path)
-        beats = from_values(path, Listing("time_s"), np.unique(times_s), None)
-        return BeatList(beats.times_s, times_s[~np.isin(symbols, _SINUS_SYMBOLS)])
+        times_s, firsts = np.unique(times_s, return_index=True)
+        beats = from_values(path, Listing("time_s"), times_s, None)
+        return _labelled(beats.times_s, np.isin(symbols[firsts], _SINUS_SYMBOLS))
     return _read_table(path, rate_hz)
 
 
@@ -67,8 +68,14 @@ def _read_table(path: Path, rate_hz: float | None) -> BeatList:
     kinds = {row: text.lower() for row, text in rows.notes}
     if beats.from_intervals or not {NORMAL, "n"} & set(kinds.values()):
         return beats
-    odd = np.array([kinds.get(row) not in {NORMAL, "n"} for row in range(len(values))])
-    return BeatList(beats.times_s, beats.times_s[odd[~np.isnan(values)]])
+    normal = np.array([kinds.get(row) in {NORMAL, "n"} for row in range(len(values))])
+    return _labelled(beats.times_s, normal[~np.isnan(values)])
+
+
+def _labelled(times_s: Floats, normal: Bools | bool = True) -> BeatList:
+    """A beat that the other program did not call normal stays out, whatever our screen thinks."""
+    labels = np.where(np.broadcast_to(normal, len(times_s)), NORMAL, REJECTED)
+    return BeatList(times_s, labels.astype(LABEL_DTYPE))
 
 
 def _names_intervals(listing: Listing) -> bool:
@@ -123,7 +130,7 @@ def from_values(path: Path, listing: Listing, values: Floats, rate_hz: float | N
                 f"The beats in {path} are out of order: {known[at + 1]:g} follows {known[at]:g}. "
                 "Sort them and drop any repeats."
             )
-        beats = BeatList(known * _unit_s(path, listing, steps, rate_hz, are_times=True))
+        beats = _labelled(known * _unit_s(path, listing, steps, rate_hz, are_times=True))
     else:
         values = values[np.argmax(np.isfinite(values)) :]
         if not (values > 0).all():
@@ -132,7 +139,7 @@ def from_values(path: Path, listing: Listing, values: Floats, rate_hz: float | N
                 "the later beats cannot be timed. Correct it, or give the times of the beats."
             )
         unit_s = _unit_s(path, listing, values, rate_hz, are_times=False)
-        beats = BeatList(np.cumsum([0, *values]) * unit_s, from_intervals=True)
+        beats = replace(_labelled(np.cumsum([0, *values]) * unit_s), from_intervals=True)
     limits.check_duration(path, float(np.ptp(beats.times_s)))
     return beats
 

@@ -1,8 +1,9 @@
 """Any delimited text: a row for each sample and a column for each channel."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -108,35 +109,22 @@ class _Table:
         """Put the time column in seconds. Return None if only a given rate can time the rows."""
         assert self.time_column is not None
         column = self.layout.columns[self.time_column]
-        name = f'the column "{column.name}"' if column.name else f"column {self.time_column + 1}"
-        rate_hz = self.stated_rate_hz or request.rate_hz
-        if len(times) < 2:
-            raise BreathbeatError(f"{self.path} is too short: it has {len(times)} timed rows.")
+        sampled = self.layout.sampled(self.time_column)
         started_at = None
-        if any(map(cells.is_clock, self.layout.sampled(self.time_column))):
-            times, unit_s = timing.unwrap_clock(times), 1.0
-            zoned = self.layout.sampled(self.time_column)[0].strip().lower()
-            if times[0] > _SOONEST_DATE_S and not any(char in zoned[10:] for char in "+-zu"):
-                started_at = datetime(1970, 1, 1) + timedelta(seconds=float(times[0]))
-        elif named_s := timing.seconds_in_unit(column):
-            unit_s = named_s
-        elif inferred_s := timing.infer_seconds_in_unit(times, request.has_ecg):
-            unit_s = inferred_s
-            name += f", in units of {unit_s:g} s"
-            step_s = unit_s * float(np.median(np.diff(times)))
-            if rate_hz and step_s and abs(step_s * rate_hz - 1) > 0.5:
-                return None
-        elif rate_hz and (np.median(np.diff(times)) == 1):
-            return times / rate_hz, Contents((), rate_from="--fs")
-        elif rate_hz:
+        if len(times) and any(map(cells.is_clock, sampled)):
+            times, column = timing.unwrap_clock(times), column._replace(unit="s")
+            zoned = re.search(r":.*[-+zu]", sampled[0].lower())
+            if times[0] > _SOONEST_DATE_S:
+                zero = datetime(1970, 1, 1, tzinfo=UTC if zoned else None)
+                started_at = zero + timedelta(seconds=float(times[0]))
+        request = request._replace(rate_hz=self.stated_rate_hz or request.rate_hz)
+        if (found := timing.find_unit(self.path, column, times, request)) is None:
             return None
-        else:
-            raise BreathbeatError(
-                f"{self.path} does not say in what unit {name} is. Put the unit in its heading, "
-                "as in time_s or time_ms, or pass the sampling rate with --fs HZ."
-            )
+        unit_s, rate_from = found
+        if rate_from == "--fs" and self.stated_rate_hz:
+            rate_from = "the header"
         origin_s = float(times[0]) * unit_s
-        contents = Contents((), started_at=started_at, origin_s=origin_s, rate_from=name)
+        contents = Contents((), started_at=started_at, origin_s=origin_s, rate_from=rate_from)
         return (times - times[0]) * unit_s, contents
 
 

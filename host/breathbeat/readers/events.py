@@ -1,7 +1,6 @@
 """The annotations in which exports keep beats, breaths, gaps and marks, and how they read back."""
 
 import json
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from breathbeat.errors import BreathbeatError
-from breathbeat.recording import NORMAL, Floats, Mark, Span
+from breathbeat.recording import LABEL_DTYPE, Floats, Labels, Mark, Side, Span
 
 EXPORT_VERSION = 1
 # Each export holds this, followed by JSON: the version, the source and the settings.
@@ -18,14 +17,12 @@ MADE_BY = "Made by breathbeat: "
 BEAT = "Beat: "
 INSPIRATION = "Inspiration onset"
 EXPIRATION = "Expiration onset"
-UNUSABLE = {"ecg": "Unusable ECG: ", "resp": "Unusable respiration: "}
+UNUSABLE: dict[Side, str] = {"ecg": "Unusable ECG: ", "resp": "Unusable respiration: "}
 # Followed by a channel's name. EDF has no value for a missing sample.
 MISSING = "Missing samples: "
 
 _MARK = "Mark: "
 _RESERVED = (MADE_BY, BEAT, INSPIRATION, EXPIRATION, *UNUSABLE.values(), MISSING, _MARK)
-# Screening finds these again from the beats.
-_FOUND_AGAIN = re.compile(r"missed beat|odd interval|irregular rhythm")
 
 
 class Event(NamedTuple):
@@ -36,10 +33,10 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Exported:
-    """What an export says of the heart, for when it has no ECG."""
+    """The beats and unusable stretches of an export, with any corrections that they had."""
 
     beats_s: Floats
-    rejected_s: Floats
+    labels: Labels
     unusable: tuple[Span, ...]
 
 
@@ -57,17 +54,18 @@ def check_version(path: Path, made_by: str) -> None:
         raise BreathbeatError(f"{path} was exported by a newer breathbeat. Upgrade to read it.")
 
 
-def read_back(events: Iterable[Event]) -> tuple[list[Mark], Exported | None]:
+def read_back(events: Iterable[Event]) -> tuple[list[Mark], Exported]:
     """Sort the events of one of our exports into marks and the rest."""
-    marks, beats_s, rejected_s, spans = [], [], [], []
+    marks, spans, labels = [], [], {}
     for onset_s, duration_s, text in sorted(events, key=lambda event: event.onset_s):
         if text.startswith(BEAT):
-            beats_s.append(onset_s)
-            rejected_s += [onset_s] * (text != BEAT + NORMAL)
-        elif text.startswith(UNUSABLE["ecg"]):
-            if not _FOUND_AGAIN.fullmatch(reason := text.removeprefix(UNUSABLE["ecg"])):
-                spans.append(Span(onset_s, onset_s + duration_s, "ecg", reason))
+            labels[onset_s] = text.removeprefix(BEAT)
         elif text.startswith(_MARK) or not text.startswith(_RESERVED):
             marks.append(Mark(onset_s, text.removeprefix(_MARK)))
-    heart = Exported(np.unique(beats_s), np.array(rejected_s), tuple(spans))
-    return marks, heart if beats_s else None
+        spans += [
+            Span(onset_s, onset_s + duration_s, side, text.removeprefix(prefix))
+            for side, prefix in UNUSABLE.items()
+            if text.startswith(prefix)
+        ]
+    beats_s = np.array([*labels], np.float64)
+    return marks, Exported(beats_s, np.array([*labels.values()], LABEL_DTYPE), tuple(spans))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers.acq import open_acq
-from breathbeat.readers.arrays import open_numpy
+from breathbeat.readers.arrays import load_arrays, open_arrays
 from breathbeat.readers.bids import is_bids, open_bids
 from breathbeat.readers.decoding import is_text, read_lines
 from breathbeat.readers.delimited import open_delimited
@@ -81,7 +81,7 @@ def open_source(path: Path, time: str | None = None) -> Source:
     if suffix in {".edf", ".bdf"} or (start.startswith(_EDF_STARTS) and b"\n" not in start):
         return open_edf(path)
     if suffix in {".npy", ".npz"}:
-        return open_numpy(path)
+        return open_arrays(path, load_arrays(path), time)
     if suffix == ".acq":
         return open_acq(path)
     if is_bids(path):

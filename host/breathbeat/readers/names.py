@@ -16,8 +16,11 @@ _ABDOMEN = {"abd", "abdo", "abdomen", "abdominal", "abdom"}
 _BELT = {"belt", "rip", "pzt", "effort", "volume"}
 _BREATHING = {"rsp", "breath", "breathing", "atmung", "atem", "ademhaling"}
 _BREATHING_STEM = re.compile(r"resp(?:ir[a-z]*)?")
-_THERMAL = {"therm", "thermistor", "thermistors", "thermocouple"}
-_FLOW = {"flow", "airflow", "nasal", "oronasal", "cannula", "pneumotach", "debit", "fluss"}
+_THERMAL = {"therm", "thermal", "thermistor", "thermistors", "thermocouple"}
+_FLOW = {
+    *("flow", "airflow", "nasal", "oronasal", "cannula", "pneumotach", "nasalflow", "respflow"),
+    *("debit", "fluss", "atemfluss", "flujo", "fluxo", "flusso"),
+}
 _FLOW_UNIT = re.compile(r"(?:m?l|lit(?:er|re)s?) ?/ ?(?:s|sec|m|min)|lpm|slm")
 # A channel that was computed from a signal, or measures something else at the same place.
 _NOT_A_WAVEFORM = {
@@ -77,8 +80,10 @@ def resp_rank(listing: Listing) -> int | None:
     named = set(words(f"{listing.name} {listing.unit}"))
     if named & (_NOT_A_WAVEFORM | _ECG | {"ppg", "bvp"}):
         return None
+    if is_thermal(listing) and (named & (_FLOW | _THERMAL) or _says_breathing(named)):
+        return 6
     if is_flow(listing):
-        return 4 if named & (_FLOW | _THERMAL) or _says_breathing(named) else 5
+        return 4 if named & _FLOW or _says_breathing(named) else 5
     if named & _CHEST:
         return 0
     if named & _ABDOMEN:
@@ -96,13 +101,13 @@ def is_flow(listing: Listing) -> bool:
     named = set(words(listing.name))
     if _FLOW_UNIT.fullmatch(listing.unit.strip().lower()):
         return True
-    if named & (_BELT | _CHEST | _ABDOMEN) and not named & {"flow", "airflow"}:
+    if named & (_BELT | _CHEST | _ABDOMEN) and not named & {"flow", "airflow", "debit"}:
         return False
-    return bool((named | set(words(f"{listing.unit} {listing.description}"))) & (_FLOW | _THERMAL))
+    return bool((named | set(words(f"{listing.unit} {listing.description}"))) & _FLOW)
 
 
 def is_thermal(listing: Listing) -> bool:
-    return bool(_THERMAL & set(words(f"{listing.name} {listing.description}")))
+    return bool(_THERMAL & set(words(" ".join(listing))))
 
 
 def is_pulse(listing: Listing) -> bool:

@@ -102,8 +102,9 @@ class _Parser:
         warnings = []
         # Totals and averages under the table are not samples.
         count = self._count
-        for row, _, _ in reversed(self._unreadable):
-            if row == count - 1 and row >= self._count - _SUMMARY_ROWS:
+        for row, _, cell in reversed(self._unreadable):
+            titled = not any(map(str.isdigit, cell))
+            if titled and row == count - 1 and row >= self._count - _SUMMARY_ROWS:
                 count = row
         if unreadable := [entry for entry in self._unreadable if entry[0] < count]:
             _, line, cell = unreadable[0]
@@ -132,13 +133,14 @@ class _Parser:
         self._count += len(block)
 
     def _find_decimals(self, lines: list[str]) -> None:
-        for column in set(self._wanted) - self._clocks - self._decimals.keys():
-            if any(
-                "." in line or "," in line.replace(self._layout.delimiter, "") for line in lines
-            ):
-                rows = (split(line, self._layout.delimiter) for line in lines)
-                found = (r[column].removesuffix(self._units[column]) for r in rows if r[column:])
-                if mark := cells.decimal_mark(found):
+        """Settle each column's decimal mark, in the first block in which it shows one."""
+        undecided = set(self._wanted) - self._clocks - self._decimals.keys()
+        rows = [split(line, self._layout.delimiter) for line in lines] if undecided else []
+        for column in undecided:
+            found = [row[column] for row in rows if column < len(row)]
+            if "." in (text := "".join(found)) or "," in text:
+                bare = (cell.strip().removesuffix(self._units[column]) for cell in found)
+                if mark := cells.decimal_mark(bare):
                     self._decimals[column] = mark
 
     def _read_plain(self, lines: list[str]) -> Floats | None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers import limits, names
-from breathbeat.readers.source import Listing
+from breathbeat.readers.source import Listing, Request
 from breathbeat.recording import Floats
 
 _TIME_WORDS = {
@@ -68,7 +68,32 @@ def stated_rate_hz(lines: list[str]) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
-def infer_seconds_in_unit(times: Floats, has_ecg: bool) -> float | None:
+def find_unit(
+    path: Path, column: Listing, times: Floats, request: Request
+) -> tuple[float, str] | None:
+    """Return the seconds in a time column's unit, and where the rate thereby comes from.
+
+    Return None if the column is of no use, and the given rate must time the rows.
+    """
+    name = f'the column "{column.name}"' if column.name else "the time column"
+    if len(times) < 2:
+        raise BreathbeatError(f"{path} is too short: it has {len(times)} timed rows.")
+    if unit_s := seconds_in_unit(column):
+        return unit_s, name
+    step, rate_hz = float(np.median(np.diff(times))), request.rate_hz
+    # A given rate settles the unit, if any fits it.
+    fitting = (u for u in _SECONDS_IN.values() if abs(step * u * (rate_hz or 0) - 1) < 0.25)
+    if unit_s := next(fitting, None) or _infer_seconds_in_unit(times, request.has_ecg):
+        return unit_s, f"{name}, in units of {unit_s:g} s"
+    if rate_hz:
+        return (1 / rate_hz, "--fs") if step == 1 else None
+    raise BreathbeatError(
+        f"{path} does not say in what unit {name} is. Put the unit in its heading, as in time_s "
+        "or time_ms, or pass the sampling rate with --fs HZ."
+    )
+
+
+def _infer_seconds_in_unit(times: Floats, has_ecg: bool) -> float | None:
     """Return the only unit that makes these times a possible sampling rate, if there is one."""
     steps = np.diff(times)
     if not (steps > 0).any():

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers import events, limits
 from breathbeat.readers.events import Event
-from breathbeat.readers.extras import require
+from breathbeat.readers.extras import quiet, require
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import NORMAL, Channel, Floats, Labels
 
@@ -40,7 +40,8 @@ def _wfdb(path: Path) -> Iterator[Any]:
     """Yield the library, and put its failures in plain words."""
     library = require("wfdb", "Reading WFDB")
     try:
-        yield library
+        with quiet():
+            yield library
     except FileNotFoundError as error:
         raise _missing(path, Path(error.filename or "").name) from error
     except (BreathbeatError, OSError):
@@ -118,9 +119,17 @@ def open_wfdb(path: Path) -> Source:
             return Contents(channels, started_at=start)
         events.check_version(path, ours[0])
         marks, exported = events.read_back(_read_events(path))
+        channels = [_without_filling(channel, header.fs) for channel in channels]
         return Contents(channels, marks, started_at=start, exported=exported)
 
     return Source("WFDB", listings, load)
+
+
+def _without_filling(channel: Channel, frame_hz: float) -> Channel:
+    """Drop the missing samples with which an export filled its last frame."""
+    last = channel.read(max(channel.count - round(channel.rate_hz / frame_hz), 0), channel.count)
+    filling = int(np.argmin(np.isnan(last[::-1]))) if len(last) else 0
+    return replace(channel, count=channel.count - filling)
 
 
 def _check_size(path: Path, segment: Any) -> None:

@@ -87,7 +87,7 @@ def _phase_regression(result: PhaseRegression, recording: Recording) -> Plate:
     dense = len(phases) > _MOST_VECTOR_MARKS
     for chosen, colour, label in ((changes >= 0, GREEN, "Faster"), (changes < 0, HEART, "Slower")):
         points = phases[chosen], changes[chosen]
-        axes.plot(*points, ".", c=colour, ms=3, alpha=0.6, mew=0, label=label, rasterized=dense)
+        axes.plot(*points, ".", c=colour, ms=5, alpha=0.7, mew=0, label=label, rasterized=dense)
     order = np.argsort(result.phases_rad % _TURN)
     for curve, style, label in (
         (result.fit_hz, "-", "Fit"),
@@ -133,14 +133,14 @@ def _transfer(result: Transfer, recording: Recording) -> Plate:
 
 def _cca(result: CCA, recording: Recording) -> Plate:
     figure, (axes,) = panels(height_inches=2.0)
-    times = result.times_s / time_axis(axes, recording)
+    time_axis(axes, recording)
     axes.axhline(0, color=GREY, lw=0.6)
     for curve, colour, label in (
         (result.cca_ms, HEART, "As published"),
         (result.aligned_cca_ms, BREATH, "Aligned to the lag"),
     ):
         if len(curve):
-            axes.step(times, curve, where="post", color=colour, label=label)
+            axes.step(result.times_s, curve, where="post", color=colour, label=label)
     axes.set_ylabel("CCA (ms)")
     legend(axes)
     return Plate(
@@ -162,8 +162,8 @@ def _cross_correlation(result: CrossCorrelation, recording: Recording) -> Plate:
     histograms.set(xlabel="Change in heart rate (bpm)", ylabel="Beats")
     points = result.velocities_per_s, result.changes_bpm
     dense = len(result.changes_bpm) > _MOST_VECTOR_MARKS
-    regression.plot(*points, ".", color=GREY, ms=3, mew=0, rasterized=dense)
-    for chosen, colour in ((points[0] > 0, BREATH), (points[0] < 0, HEART)):
+    regression.plot(*points, ".", color=GREY, ms=4, mew=0, rasterized=dense)
+    for chosen, colour in ((points[1] > 0, BREATH), (points[1] < 0, HEART)):
         if len(np.unique(velocities := points[0][chosen])) > 2:
             ends = np.array([velocities.min(), velocities.max()])
             line = np.polynomial.Polynomial.fit(velocities, points[1][chosen], 1)
@@ -175,15 +175,16 @@ def _cross_correlation(result: CrossCorrelation, recording: Recording) -> Plate:
     return Plate(
         figure,
         "Left: the correlation of heart rate with volume at each shift. Middle: the beat-to-beat "
-        "changes in each phase. Right: the same changes against the speed of the breath.",
+        "changes in each phase. Right: the same changes against flow, with a "
+        "line for the rises and one for the falls.",
     )
 
 
 def _peak_valley(result: PeakValley, recording: Recording) -> Plate:
     figure, (axes,) = panels(height_inches=1.7)
-    times = result.times_s / time_axis(axes, recording)
-    dense = len(times) > _MOST_VECTOR_MARKS
-    axes.plot(times, result.breath_rsa_ms, ".", color=HEART, ms=4, rasterized=dense)
+    time_axis(axes, recording)
+    dense = len(result.times_s) > _MOST_VECTOR_MARKS
+    axes.plot(result.times_s, result.breath_rsa_ms, ".", color=HEART, ms=4, rasterized=dense)
     if result.rsa_ms is not None:
         axes.axhline(result.rsa_ms, color=INK, lw=0.6, ls="--")
     axes.set_ylabel("RSA (ms)")
@@ -199,7 +200,8 @@ def _porges_bohrer(result: PorgesBohrer, recording: Recording) -> Plate:
         np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
         for rows in (result.times_s, result.filtered_ms)
     )
-    axes.plot(times_s / time_axis(axes, recording), filtered, color=HEART, lw=0.7)
+    time_axis(axes, recording)
+    axes.plot(times_s, filtered, color=HEART, lw=0.7)
     axes.set_ylabel("Filtered RR (ms)")
     return Plate(figure, "Heart period in the band of breathing, in the epochs of 30 s that count.")
 

@@ -26,10 +26,10 @@ def _signals(analysis: Analysis) -> Iterator[str]:
     if "beats" in source:
         yield "Beat times were imported."
     elif recording.has_heart:
-        sampled = f" ({source['ecg']})" if "ecg" in source else ""
+        sampled = f" (channel {source['ecg']})" if "ecg" in source else ""
         yield f"R peaks were detected automatically in the ECG{sampled}."
     if recording.belt:
-        sampled = f" ({source['resp']})" if "resp" in source else ""
+        sampled = f" (channel {source['resp']})" if "resp" in source else ""
         flow = source.get("sensor", "").startswith("flow")
         signal = f"airflow{sampled}, integrated to volume" if flow else f"respiration{sampled}"
         yield f"The onsets of inspiration and expiration were detected in {signal}."

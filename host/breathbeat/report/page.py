@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 from breathbeat import __version__
@@ -25,6 +25,8 @@ _SOURCES = {
     "board": "Board",
     "edits": "Edits in review",
 }
+# Where a method's p belongs to another output than its headline: that output and its bounds.
+_TESTED = {"cca": ("aligned_median_ms", "aligned_median_low_ms", "aligned_median_high_ms")}
 _MOST_MARKS_LISTED = 60
 # The page loads nothing, whatever a file's names and marks may hold.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -86,7 +88,7 @@ def _draw(analysis: Analysis) -> dict[str, Plate]:
 
 def _footer(options: Mapping[str, object]) -> Html:
     given = [
-        name if value is True else f"{name} {one}"
+        name if value is True else f"{name} {one}".removesuffix(".0")
         for name, value in options.items()
         for one in (value if isinstance(value, list) else [value])
     ]
@@ -123,47 +125,49 @@ class _Page:
         analysis = self.analysis
         heading = ["Method", "Measure", "Estimate", "95% interval", "p"]
         heading += ["Valid epochs"] * analysis.is_summary
-        rows = [self._estimate_row(entry) for entry in ESTIMATORS]
+        rows = [row for entry in ESTIMATORS for row in self._estimate_rows(entry)]
         yield tag("h2", "Estimates")
         yield table(heading, rows, "estimates")
         if analysis.is_summary:
             minutes = analysis.epochs[0].recording.duration_s / 60
             yield _note(f"These are medians over epochs of {minutes:g} minutes.")
         if any(getattr(r, "p_value", None) and r.valid for r in analysis.estimators.values()):
-            yield _note(
-                "Each p tests whether heart and breathing are coupled at all. That of CCA is for "
-                "its aligned value."
-            )
+            yield _note("Each p tests whether heart and breathing are coupled at all.")
         if unrelated := analysis.unrelated:
             yield tag("h3", "Respiration-unrelated RSA")
             yield self._figure("calibration")
             yield self._outputs(unrelated)
 
-    def _estimate_row(self, entry: Estimator) -> list[str]:
+    def _estimate_rows(self, entry: Estimator) -> Iterator[list[str]]:
         analysis, result = self.analysis, self.analysis.estimators[entry.key]
         if not result.valid:
-            return [entry.title, f"Not valid. {result.reason}"]
-        output = entry.outputs[entry.headline]
+            yield [entry.title, f"Not valid. {result.reason}"]
+            return
         valid = sum(epoch.estimators[entry.key].valid for epoch in analysis.epochs)
-        return [
-            entry.title,
-            output.label,
-            self._value(output, entry.value(result)),
-            " to ".join(_bare(output, bound) for bound in entry.interval(result) or ()),
-            p_text(getattr(result, "p_value", None)),
-            *[f"{valid} of {len(analysis.epochs)}"] * analysis.is_summary,
-        ]
+        measures = [entry]
+        if tested := _TESTED.get(entry.key):
+            measures.append(replace(entry, title="", headline=tested[0], bounds=tested[1:]))
+        for measure in measures:
+            output = entry.outputs[measure.headline]
+            yield [
+                measure.title,
+                output.label,
+                self._value(output, measure.value(result)),
+                " to ".join(_bare(output, bound) for bound in measure.interval(result) or ()),
+                p_text(getattr(result, "p_value", None)) if measure is measures[-1] else "",
+                *[f"{valid} of {len(analysis.epochs)}"] * analysis.is_summary,
+            ]
 
     def heart_and_breathing(self) -> Iterator[Html]:
         for title, result in (
             ("Heart", self.analysis.heart),
             ("Breathing", self.analysis.breathing),
         ):
-            yield tag("section", tag("h3", title), self._outputs(result), class_="method")
+            yield tag("section", tag("h3", title), self._outputs(result))
 
     def quality(self) -> Iterator[Html]:
         screening, recording = self.analysis.screening, self.analysis.recording
-        beats = [f"{label}: {count} beats" for label, count in screening.beats_left_out.items()]
+        beats = [f"{label} beats: {count}" for label, count in screening.beats_left_out.items()]
         rows = [
             (side, f"{percent:.1f}%", "; ".join(causes) or "-")
             for side, percent, causes in (
@@ -180,9 +184,8 @@ class _Page:
             )
             if percent is not None
         ]
-        yield tag("h2", "Signal quality")
-        yield table(["Signal", "Left out", "Why"], rows, "quality")
-        yield self._figure("overview")
+        shares = table(["Signal", "Left out", "Why"], rows, "quality")
+        yield tag("section", tag("h2", "Signal quality"), shares, self._figure("overview"))
         yield self._figure("excerpt")
         if marks := recording.marks:
             listed = [f"{clock(m.time_s)} {m.text}" for m in marks[:_MOST_MARKS_LISTED]]
@@ -204,20 +207,26 @@ class _Page:
             result = analysis.estimators[entry.key]
             headline = self._value(entry.outputs[entry.headline], entry.value(result))
             title = tag("h3", entry.title, " ", tag("span", headline))
-            yield tag(
-                "section", title, self._figure(entry.key), self._outputs(result), class_="method"
-            )
+            yield tag("section", title, self._figure(entry.key), self._outputs(result))
 
     def segments(self) -> Iterator[Html]:
         if not (parts := self.analysis.segments):
             return
         entries = methods.used(self.analysis)
-        heading = ["Segment", "Time", "Heart rate (bpm)", "Breaths a minute", "Left out (%)"]
+        heading = [
+            "Segment",
+            "From",
+            "Length",
+            "Heart rate (bpm)",
+            "Breaths a minute",
+            "Left out (%)",
+        ]
         heading += [f"{entry.title} ({self._unit(entry.unit)})" for entry in entries]
         rows = [
             [
-                part.name,
-                span_text(part.recording.start_s, part.recording.end_s),
+                part.name.replace("epoch ", "epoch\N{NO-BREAK SPACE}"),
+                clock(round(part.recording.start_s)),
+                clock(round(part.recording.duration_s)).removeprefix("0:"),
                 *(
                     "-" if value is None else f"{value:.1f}"
                     for value in (

@@ -34,36 +34,34 @@ def overview(analysis: Analysis) -> Plate | None:
     recording = analysis.recording
     present: dict[Side, bool] = {"ecg": recording.has_heart, "resp": bool(recording.belt)}
     sides = [side for side in present if present[side]]
-    if not sides:
+    if not sides or recording.duration_s <= 0:
         return None
     figure, axes = panels(len(sides), height_inches=0.5 + 1.25 * len(sides))
-    unit_s = time_axis(axes[-1], recording)
+    time_axis(axes[-1], recording)
     detailed = recording.duration_s <= _LONGEST_IN_DETAIL_S
     for panel, side in zip(axes, sides, strict=True):
         if side == "ecg":
             times_s, rates = _heart_rate(recording)
             colour, label = HEART, "Heart rate (bpm)"
-            _tick_rejected(panel, recording, unit_s)
+            _tick_rejected(panel, recording)
         else:
             breaths = recording.breaths
             times_s = breaths.expiration_s
             rates = np.where(breaths.usable, 60 / (breaths.end_s - breaths.inspiration_s), np.nan)
             colour, label = BREATH, "Breaths a minute"
         if detailed:
-            panel.plot(
-                times_s / unit_s, rates, ".-" if side == "resp" else "-", c=colour, lw=0.8, ms=2
-            )
+            panel.plot(times_s, rates, ".-" if side == "resp" else "-", c=colour, lw=0.8, ms=2)
         else:
             middles_s, (low, median, high) = _binned(recording, times_s, rates)
-            panel.fill_between(middles_s / unit_s, low, high, color=colour, alpha=0.25, lw=0)
-            panel.plot(middles_s / unit_s, median, color=colour, lw=0.8)
+            panel.fill_between(middles_s, low, high, color=colour, alpha=0.25, lw=0)
+            panel.plot(middles_s, median, color=colour, lw=0.8)
         if np.isnan(rates).all():
             panel.set_yticks([])
             panel.text(0.5, 0.5, "Nothing usable", ha="center", transform=panel.transAxes)
         panel.set_ylabel(label)
-        _shade_unusable(panel, recording, side, unit_s)
+        _shade_unusable(panel, recording, side)
     if len(recording.marks) <= _MOST_MARKS:
-        _draw_marks(axes, recording, unit_s)
+        _draw_marks(axes, recording)
     caption = "The whole recording"
     caption += "." if detailed else ": medians, with bands from the 10th to the 90th percentile."
     ticks = ", as were beats with a tick" * recording.has_heart
@@ -85,16 +83,16 @@ def _binned(recording: Recording, times_s: Floats, values: Floats) -> tuple[Floa
     return (edges_s[:-1] + edges_s[1:]) / 2, percentiles.T
 
 
-def _tick_rejected(axes: Axes, recording: Recording, unit_s: float) -> None:
-    rejected = recording.beats_s[recording.beat_labels != NORMAL] / unit_s
+def _tick_rejected(axes: Axes, recording: Recording) -> None:
+    rejected = recording.beats_s[recording.beat_labels != NORMAL]
     across = axes.get_xaxis_transform()
     dense = len(rejected) > _BINS
     axes.vlines(rejected, 0, 0.05, INK, lw=0.5, transform=across, rasterized=dense)
 
 
-def _shade_unusable(axes: Axes, recording: Recording, side: Side, unit_s: float) -> None:
+def _shade_unusable(axes: Axes, recording: Recording, side: Side) -> None:
     spans = [
-        (span.start_s / unit_s, (span.end_s - span.start_s) / unit_s)
+        (span.start_s, span.end_s - span.start_s)
         for span in recording.unusable
         if span.side == side
     ]
@@ -103,10 +101,10 @@ def _shade_unusable(axes: Axes, recording: Recording, side: Side, unit_s: float)
     bars.set_rasterized(len(spans) > _BINS)
 
 
-def _draw_marks(axes: list[Axes], recording: Recording, unit_s: float) -> None:
+def _draw_marks(axes: list[Axes], recording: Recording) -> None:
     named_s = -np.inf
     for mark in recording.marks:
-        at = mark.time_s / unit_s
+        at = mark.time_s
         for panel in axes:
             panel.axvline(at, color=GREY, lw=0.5, ls=":")
         if mark.time_s - named_s > _MARK_ROOM * recording.duration_s:
@@ -138,7 +136,7 @@ def excerpt(analysis: Analysis) -> Plate | None:
                     at_s, np.interp(at_s, times_s, values), style, c=HEART, ms=5, label=label
                 )
         panel.set_ylabel(f"ECG ({short(part.ecg.unit, 10)})" if part.ecg.unit else "ECG")
-        _shade_unusable(panel, part, "ecg", 1)
+        _shade_unusable(panel, part, "ecg")
         legend(panel)
     if part.belt:
         panel = next(remaining)
@@ -152,7 +150,7 @@ def excerpt(analysis: Analysis) -> Plate | None:
                 heights = np.interp(at_s, part.belt.times_s, part.belt.values)
                 panel.plot(at_s, heights, style, color=INK, ms=4, label=label)
         panel.set_ylabel(f"Volume ({belt_unit(part)})")
-        _shade_unusable(panel, part, "resp", 1)
+        _shade_unusable(panel, part, "resp")
         legend(panel)
     for panel in remaining:
         panel.plot(*_heart_rate(part), ".-", color=HEART, ms=4)
@@ -172,8 +170,8 @@ def trend(analysis: Analysis) -> Plate | None:
     if not entries:
         return None
     figure, axes = panels(len(entries), height_inches=0.5 + 0.82 * len(entries))
-    unit_s = time_axis(axes[-1], analysis.recording)
-    middles = np.array([e.recording.start_s + e.recording.end_s for e in epochs]) / 2 / unit_s
+    time_axis(axes[-1], analysis.recording)
+    middles = np.array([e.recording.start_s + e.recording.end_s for e in epochs]) / 2
     for panel, entry in zip(axes, entries, strict=True):
         results = [epoch.estimators[entry.key] for epoch in epochs]
         bounds = np.array([entry.interval(r) or (np.nan, np.nan) for r in results], float)

@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from breathbeat import __version__
 from breathbeat.recording import Recording
-from breathbeat.text import printable
+from breathbeat.text import clock, printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 HEART, BREATH, GREEN, AMBER, PINK = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"
@@ -24,6 +25,8 @@ SERIES = (BREATH, HEART, GREEN, PINK, AMBER, INK)
 # A journal's double column.
 _WIDTH_INCHES = 7.2
 _DOTS_PER_INCH = {"svg": 150, "png": 300}
+_TICK_STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+_MOST_TICKS = 9
 _LOOK: dict[Any, Any] = {
     "font.size": 8.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -92,12 +95,12 @@ def phase_axis(axes: Axes, label: str) -> None:
     axes.set(xlim=(0, 2 * np.pi), xlabel=label)
 
 
-def time_axis(axes: Axes, recording: Recording) -> float:
-    """Lay the recording along the x axis, and return the seconds in its unit."""
-    span_s = recording.duration_s
-    unit, unit_s = ("h", 3600.0) if span_s > 7200 else ("min", 60.0) if span_s > 600 else ("s", 1.0)
-    axes.set(xlim=(recording.start_s / unit_s, recording.end_s / unit_s), xlabel=f"Time ({unit})")
-    return unit_s
+def time_axis(axes: Axes, recording: Recording) -> None:
+    """Lay the recording along the x axis, in seconds, with ticks at round times on the clock."""
+    fitting = (s for s in _TICK_STEPS_S if recording.duration_s <= _MOST_TICKS * s)
+    axes.xaxis.set_major_locator(MultipleLocator(next(fitting, 2 * _TICK_STEPS_S[-1])))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(round(time_s))))
+    axes.set(xlim=(recording.start_s, recording.end_s), xlabel="Time from the start")
 
 
 def belt_unit(recording: Recording) -> str:

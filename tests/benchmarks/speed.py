@@ -1,0 +1,133 @@
+"""`breathbeat analyze` beside NeuroKit2 on a night's EDF, each as a whole process.
+
+    python -m tests.benchmarks.speed [--runs 3] [--no-peer] [--no-scaling]
+
+The night is one public 15-minute recording after another, so that it holds real noise and real
+changes of breathing. Without the public data it is the synthetic subject.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+RATE_HZ = 250
+NIGHT_HOURS = 8
+TIMES_FASTER, MOST_MB, MOST_GROWTH = 5, 400, 12
+
+# NeuroKit2's shortest way from two raw channels to RSA.
+PEER = """
+import sys, warnings
+import edfio, neurokit2 as nk
+warnings.simplefilter("ignore")
+edf = edfio.read_edf(sys.argv[1])
+ecg, resp = edf.get_signal("ECG"), edf.get_signal("Resp")
+rate = int(ecg.sampling_frequency)
+heart, peaks = nk.ecg_peaks(nk.ecg_clean(ecg.data, sampling_rate=rate), sampling_rate=rate)
+heart["ECG_Rate"] = nk.signal_rate(peaks, sampling_rate=rate, desired_length=len(heart))
+breathing, _ = nk.rsp_process(resp.data, sampling_rate=rate)
+print(nk.hrv_rsa(heart, breathing, peaks, sampling_rate=rate))
+"""
+
+
+class Run(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+    output: str
+
+
+def make_edf(path, hours):
+    import edfio
+    import numpy as np
+
+    from breathbeat.readers import read_signals
+    from breathbeat.virtual.subject import Subject
+
+    default = Path(__file__).parents[3] / "shared" / "data"
+    headers = sorted(Path(os.environ.get("BREATHBEAT_DATA", default)).glob("marsh/*.hea"))
+    people = [read_signals(header) for header in headers] or [Subject().signals(1800, RATE_HZ)]
+    signals = []
+    for label, side in (("ECG", "ecg"), ("Resp", "resp")):
+        parts = []
+        for person in people:
+            channel = getattr(person, side)
+            values = channel.read(0, channel.count)
+            low, middle, high = np.percentile(values, [0.5, 50, 99.5])
+            parts.append(np.clip(6000 * (values - middle) / (high - low), -32000, 32000))
+        digital = np.resize(np.concatenate(parts).astype(np.int16), round(hours * 3600 * RATE_HZ))
+        signals.append(edfio.EdfSignal.from_digital(digital, RATE_HZ, label=label))
+    edfio.Edf(signals).write(path)
+    print(f"{hours:g} hours of {'public recordings' if headers else 'the synthetic subject'}")
+
+
+def run(*arguments):
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall_s = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            sys.exit(f"This failed: {arguments}")
+        output.seek(0)
+        peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        return Run(wall_s, usage.ru_utime + usage.ru_stime, peak_mb, output.read())
+
+
+def measure(name, runs, *arguments):
+    done = [run(*arguments) for _ in range(runs)]
+    typical = Run(
+        statistics.median(one.wall_s for one in done),
+        statistics.median(one.cpu_s for one in done),
+        max(one.peak_mb for one in done),
+        done[0].output,
+    )
+    print(f"{name:<22}{typical.wall_s:7.2f} s{typical.cpu_s:7.2f} s CPU{typical.peak_mb:7.0f} MB")
+    return typical
+
+
+def ours(folder, hours, runs):
+    path = folder / f"{hours:g}h.edf"
+    # A child's peak memory counts its parent's, so this process must stay small.
+    maker = f"from tests.benchmarks.speed import make_edf; make_edf({str(path)!r}, {hours})"
+    print(run("-c", maker).output, end="")
+    result = measure("  breathbeat analyze", runs, "-m", "breathbeat", "analyze", path, "--json")
+    figures = json.loads(result.output)
+    valid = sum(estimate["valid"] for estimate in figures["estimators"].values())
+    print(f"  {figures['heart']['beats']:,} beats, {valid} of 8 estimates valid")
+    return path, result
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=3, help="the median of this many is given")
+    parser.add_argument("--no-peer", action="store_true", help="leave NeuroKit2 out")
+    parser.add_argument("--no-scaling", action="store_true", help="leave out the 80-hour file")
+    options = parser.parse_args()
+    if not options.no_peer and not find_spec("neurokit2"):
+        sys.exit("NeuroKit2 is missing. Run pip install '.[benchmarks]', or pass --no-peer.")
+    with tempfile.TemporaryDirectory() as folder:
+        path, night = ours(Path(folder), NIGHT_HOURS, options.runs)
+        checks = [(night.peak_mb <= MOST_MB, f"{night.peak_mb:.0f} MB (at most {MOST_MB})")]
+        if not options.no_peer:
+            ratio = measure("  NeuroKit2", options.runs, "-c", PEER, path).wall_s / night.wall_s
+            checks.append((ratio >= TIMES_FASTER, f"{ratio:.1f} times faster ({TIMES_FASTER})"))
+        if not options.no_scaling:
+            growth = ours(Path(folder), 10 * NIGHT_HOURS, 1)[1].wall_s / night.wall_s
+            text = f"ten times the length takes {growth:.1f} times as long (at most {MOST_GROWTH})"
+            checks.append((growth <= MOST_GROWTH, text))
+    for met, text in checks:
+        print("met:   " if met else "MISSED:", text)
+    sys.exit(not all(met for met, _ in checks))
+
+
+if __name__ == "__main__":
+    main()
