@@ -179,9 +179,8 @@ class Evidence:
     def _weigh_shape(self, candidate: Candidate) -> int:
         """Find the candidate's shape and the time of its main turn, and return their points."""
         usual = self.shapes.usual
-        lobe = candidate.lobe(usual.upward)
-        candidate.distance = distance = usual.distance(lobe)
-        candidate.shape, candidate.at = usual, lobe.at
+        candidate.distance = distance = candidate.fit(usual)
+        candidate.shape, candidate.at = usual, candidate.lobe(usual.upward).at
         strange = _STRANGE + min(_STRANGE_IN_NOISE * self.noise // usual.height, _STRANGE_IN_NOISE)
         points = max(self._likeness(candidate, usual, distance), -strange)
         if distance < SAME_SHAPE:

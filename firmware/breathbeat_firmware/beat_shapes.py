@@ -30,7 +30,8 @@ class Lobe:
 
     def __init__(self, sign: int) -> None:
         self.sign = sign
-        self.at = 0
+        # Its time, and how far that is from the centre of the complex.
+        self.at = self.offset = 0
         self.outline = [0] * _OUTLINE_POINTS
         self.traced = False
 
@@ -41,6 +42,8 @@ class Shape:
     def __init__(self) -> None:
         self.outline = [0] * _OUTLINE_POINTS
         self.upward = True
+        # Where in the complex its last beat's lobe lay.
+        self.offset = 0
         # 0 while no beat has been seen.
         self.height = 0
         # How many of the recent beats had this shape, and how many had it and were not early.
@@ -60,6 +63,7 @@ class Shape:
         for index in range(_OUTLINE_POINTS):
             self.outline[index] = lobe.outline[index]
         self.upward, self.height = lobe.sign > 0, height
+        self.offset = lobe.offset
         self.share, self.timely_share = _ONE_BEAT, 0
 
     def absorb(self, lobe: Lobe, height: int) -> None:
@@ -67,6 +71,7 @@ class Shape:
         for point in lobe.outline:
             outline[index] += (point - outline[index] + 4) >> 3
             index += 1
+        self.offset = lobe.offset
         self.height += (min(height, 2 * self.height) - self.height) >> 2
 
 
@@ -125,6 +130,20 @@ class Complex:
         if not lobe.traced:
             self._trace(lobe)
         return lobe
+
+    def fit(self, shape: Shape) -> int:
+        """Return how far the complex is from a shape, and leave its lobe where it fits best."""
+        lobe = self.lobe(shape.upward)
+        distance, sharpest = shape.distance(lobe), lobe.offset
+        if distance < SAME_SHAPE or abs(sharpest - shape.offset) < BEND:
+            return distance
+        # A notched or clipped peak has two turns, and which is the sharper is a matter of chance.
+        self._move(lobe, shape.offset)
+        other = shape.distance(lobe)
+        if other < SAME_SHAPE:
+            return other
+        self._move(lobe, sharpest)
+        return distance
 
     def main_lobe(self) -> Lobe:
         """Return the lobe with the largest peak, which need not be the sharpest turn."""
@@ -196,10 +215,14 @@ class Complex:
         beyond = (SUBTICKS * (ahead - behind) + curve) // (2 * curve) if curve else 0
         return (at - self.centre) * SUBTICKS + way * beyond
 
+    def _move(self, lobe: Lobe, offset: int) -> None:
+        lobe.at = self.centre + min(max(offset, _LOBE_OFFSETS[0]), _LOBE_OFFSETS[-1])
+        self._trace(lobe)
+
     def _trace(self, lobe: Lobe) -> None:
         smooth, mask, outline = self._smooth, self._mask, lobe.outline
-        lobe.at = self.centre + (self._climb(lobe, BEND, 3) + SUBTICKS // 2 - 1) // SUBTICKS
-        lobe.traced = True
+        lobe.offset = (self._climb(lobe, BEND, 3) + SUBTICKS // 2 - 1) // SUBTICKS
+        lobe.at, lobe.traced = self.centre + lobe.offset, True
         at = lobe.at - _OUTLINE_POINTS // 2 * BEND
         level = smooth[at & mask]
         slope, total = level - smooth[(at - BEND) & mask], 1

@@ -118,6 +118,13 @@ def test_clipped_peaks_are_still_timed_well(low_mv, high_mv):
     assert 1000 * np.diff(heart.check()).std() < 0.5
 
 
+def test_a_flat_top_is_always_timed_on_the_same_corner():
+    heart = Heart()
+    heart.mv = heart.waves(heart.beats_s, 0.012) * (1 + 0.15 * np.sin(heart.times_s))
+    heart.mv = np.minimum(heart.mv + np.random.default_rng(0).normal(0, 0.005, len(heart.mv)), 0.3)
+    assert 1000 * np.diff(heart.check(within_ms=3)).std() < 1
+
+
 def test_a_stretch_at_the_rail_is_called_clipped():
     heart = Heart()
     heart.mv[heart.during(20.5, 30.5)] = 1.5

@@ -9,6 +9,7 @@ from breathbeat.detection.ecg import ecg_counts
 from breathbeat.readers import read_signals
 from breathbeat.recording import Channel, Signals
 from breathbeat.screening import screen
+from tests.benchmarks.scoring import match
 from tests.host.detection.heart import run_firmware
 
 
@@ -35,6 +36,16 @@ def test_electrode_motion(data, scorer):
     real, kept = scorer.normal_shares(records)
     assert real >= 99
     assert kept >= 95
+
+
+def test_bigeminy_keeps_its_sinus_beats_and_none_of_the_others(data, scorer):
+    record = scorer.load(data / "mitdb" / "119.hea")
+    ecg = Channel.from_array("MLII", record.values, record.rate_hz)
+    recording = screen(detect(Signals(ecg=ecg)))
+    found, labelled = match(recording.beats_s, record.labels_s, scorer.TOLERANCE_S)
+    normal, symbols = recording.beat_labels[found] == "normal", record.symbols[labelled]
+    assert normal[symbols == "N"].mean() > 0.99
+    assert normal[symbols == "V"].mean() < 0.01
 
 
 def test_the_fast_path_equals_the_firmware_in_real_noise(data, scorer):
