@@ -72,18 +72,19 @@ def known():
 
 
 def chance():
-    def row(noise, name, damage=lambda recording, seed: recording):
+    def row(label, noise, name, damage=lambda recording, seed: recording, **fixed):
         recordings = (
-            damage(simulation.uncoupled(seed, noise, BREATHING[name]), seed)
+            damage(simulation.uncoupled(seed, noise, BREATHING[name], **fixed), seed)
             for seed in range(RECORDINGS)
         )
-        return percentages(studies.rejection_rates(recordings))
+        return [noise + label, name, *percentages(studies.rejection_rates(recordings))]
 
     def rows():
         for noise in simulation.NOISES:
-            yield from ([noise, name, *row(noise, name)] for name in BREATHING)
-        for name in BREATHING:
-            yield ["slow waves, damaged", name, *row("slow waves", name, studies.damaged)]
+            yield from (row("", noise, name) for name in BREATHING)
+        yield from (row(", damaged", "slow waves", name, studies.damaged) for name in BREATHING)
+        for noise in ("slow waves", "pure slow wave"):
+            yield from (row(", 6 a minute", noise, name, breaths_per_min=6) for name in BREATHING)
 
     table(["RR noise", "Breathing", *(entry.title for entry in FIVE), "Poster's F-test"], rows())
 

@@ -4,16 +4,14 @@ BREATHBEAT_DATA=folder python -m tests.benchmarks.estimators_marsh
 """
 
 import importlib.util
-import os
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 from breathbeat.estimators.settings import Settings
 from breathbeat.readers import read_signals
 from tests.benchmarks.estimators import damage_table, table
+from tests.benchmarks.scoring import data_folder
 from tests.host.estimators import studies
 from tests.host.estimators.simulation import BY_KEY, FIVE
 
@@ -79,10 +77,8 @@ def peers(people, paths):
 
 
 def main():
-    data = Path(os.environ.get("BREATHBEAT_DATA", "../shared/data"))
+    data = data_folder()
     people = studies.marsh_at_rest(data)
-    if not people:
-        sys.exit("Name the folder of public recordings in BREATHBEAT_DATA.")
     medians(people)
     pairings(people)
     damage_table(people * 10)

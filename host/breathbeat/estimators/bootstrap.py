@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from breathbeat.estimators.settings import Settings
@@ -18,8 +19,9 @@ Z = 1.959964
 def resamples(count: int, settings: Settings) -> NDArray[np.intp]:
     """Return rows of indices. Each strings together blocks that start at random."""
     length = math.ceil(count / BLOCKS)
-    starts = np.random.default_rng(settings.seed).integers(count, size=(RESAMPLES, BLOCKS, 1))
-    return ((starts + np.arange(length)) % count).reshape(RESAMPLES, -1)[:, :count].astype(np.intp)
+    starts = np.random.default_rng(settings.seed).integers(count, size=(RESAMPLES, BLOCKS))
+    blocks = sliding_window_view(np.arange(count + length) % count, length)
+    return blocks[starts].reshape(RESAMPLES, -1)[:, :count]
 
 
 def resample_weights(count: int, settings: Settings) -> Floats:

@@ -44,12 +44,12 @@ def cca(recording: Recording, settings: Settings) -> CCA:
     """Compare the intervals that close in expiration with those that close in inspiration."""
     heart, breath = validity.require_both(recording, MINIMUM_S)
     shift_s = float(_alignment_s(heart, breath, np.array(volume_lag(recording).best[0])))
-    times_s = _window_ends(recording, heart.end_s[heart.measured])
+    times_s = _window_ends(recording, heart.end_s)
     held_s = np.diff(times_s, append=recording.end_s) + 1e-9
 
     curves, medians, margins = [], [], []
     for delay_s in (0.0, shift_s):
-        used = heart.measured & breath.in_breath(heart.end_s - delay_s)
+        used = breath.in_breath(heart.end_s - delay_s)
         close_s, rr_ms = heart.end_s[used], heart.rr_ms[used]
         validity.require_breaths_among(breath, close_s)
         inspiring = breath.inspiring(close_s - delay_s)

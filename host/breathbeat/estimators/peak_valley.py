@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from breathbeat.estimators import validity
 from breathbeat.estimators.results import Estimate, method, no_curve, output
 from breathbeat.estimators.settings import Settings
-from breathbeat.recording import Bools, Floats, Intervals, Recording
+from breathbeat.estimators.tachogram import Tachogram
+from breathbeat.recording import Bools, Floats, Recording
 
 MINIMUM_S = 30.0
 _FEWEST_BREATHS = 4
@@ -30,21 +31,19 @@ class PeakValley(Estimate):
 @method(PeakValley)
 def peak_valley(recording: Recording, settings: Settings) -> PeakValley:
     """Subtract each breath's shortest interval from the longest that follows it."""
-    _, breath = validity.require_both(recording, MINIMUM_S)
-    intervals, lag_s = recording.intervals, settings.peak_valley_lag_ms / 1000
-    first, peak, peak_lagged, stop = np.searchsorted(
-        intervals.end_s,
-        [
-            breath.inspiration_s,
-            breath.expiration_s,
-            breath.expiration_s + lag_s,
-            breath.end_s + lag_s,
-        ],
+    heart, breath = validity.require_both(recording, MINIMUM_S)
+    lag_s = settings.peak_valley_lag_ms / 1000
+    edges_s = (
+        breath.inspiration_s,
+        breath.expiration_s,
+        breath.expiration_s + lag_s,
+        breath.end_s + lag_s,
     )
-    whole = _all_usable(intervals, first - 1, stop)
+    first, peak, peak_lagged, stop = np.searchsorted(heart.end_s, edges_s)
+    whole = _unbroken(heart, first - 1, stop)
     validity.require_count(int(whole.sum()), _FEWEST_BREATHS, "breaths")
 
-    rr_ms = intervals.rr_ms
+    rr_ms = heart.rr_ms
     change_ms = np.diff(rr_ms, prepend=rr_ms[0]).round(6)  # Equal intervals must compare equal.
     valley_at, valley_ms = _largest(-rr_ms, change_ms < 0, first[whole], peak_lagged[whole])
     peak_at, peak_ms = _largest(rr_ms, change_ms > 0, peak[whole], stop[whole])
@@ -64,11 +63,11 @@ def peak_valley(recording: Recording, settings: Settings) -> PeakValley:
     )
 
 
-def _all_usable(intervals: Intervals, first: NDArray[np.intp], stop: NDArray[np.intp]) -> Bools:
-    """Tell whether the intervals from `first` up to `stop` exist and can all be used."""
-    spoilt = np.append(0, np.cumsum(~intervals.usable))
-    inside = (first >= 0) & (stop < len(intervals.usable)) & (stop > first + 1)
-    return np.asarray(inside & (spoilt[stop] == spoilt[first]))
+def _unbroken(heart: Tachogram, first: NDArray[np.intp], last: NDArray[np.intp]) -> Bools:
+    """Tell whether the intervals from `first` to `last` exist, with no gap between them."""
+    run = np.append(0, np.cumsum(~heart.joined))
+    inside = (first >= 0) & (last < len(run)) & (last > first + 1)
+    return np.asarray(inside & (run[first] == run.take(last, mode="clip")))
 
 
 def _largest(

@@ -116,11 +116,13 @@ def select_typical(cycles: Floats) -> tuple[Floats, Bools]:
         pattern = patterns[unsettled]
         # The squared distance from the pattern, less a term that is the same for all cycles.
         distance = energy[unsettled] - 2 * (cycles @ pattern[:, :, None])[:, :, 0]
-        rank = distance.argsort(axis=1).argsort(axis=1)
-        apart = np.abs(peaks[unsettled] - pattern.argmax(axis=1, keepdims=True))
-        apart = np.where(rank < by_shape, np.minimum(apart, POINTS - apart), POINTS)
-        order = apart * count + rank  # Of two peaks equally near, the nearer shape wins.
-        chosen = order <= np.sort(order, axis=1)[:, by_phase - 1, None]
+        rows = np.arange(len(cycles))[:, None]
+        alike = distance.argsort(axis=1)[:, :by_shape]
+        apart = np.abs(peaks[unsettled[:, None], alike] - pattern.argmax(axis=1)[:, None])
+        apart = np.minimum(apart, POINTS - apart).astype(np.int8)
+        # The sort is stable, so that of two peaks equally near, the nearer shape wins.
+        chosen = np.zeros(distance.shape, bool)
+        chosen[rows, alike[rows, apart.argsort(axis=1, kind="stable")[:, :by_phase]]] = True
         changed = (chosen != kept[unsettled]).any(axis=1)
         kept[unsettled], patterns[unsettled] = chosen, _average(cycles, chosen)
         if not changed.any():
@@ -187,7 +189,8 @@ def _add_uncertainty(
     sizes_ms = _magnitudes(np.tensordot(some, parts, 1) for some in _batches(mixes, times_s.size))
     p = p_value(sizes_ms)
     picks = _batches(bootstrap.resamples(len(times_s), settings), times_s.size)
-    margin_ms = bootstrap.margin(_magnitudes(result.cycles_ms[some] for some in picks))
+    cycles = result.cycles_ms.astype(parts.dtype)
+    margin_ms = bootstrap.margin(_magnitudes(cycles[some] for some in picks))
     # The choice of cycles inflates Avg80. Avg100 chooses nothing, so the interval spans both.
     both_ms = float(np.ptp(result.pattern_ms)), float(np.ptp(result.avg100_ms))
     low, high = bootstrap.size_interval(min(both_ms) - margin_ms, max(both_ms) + margin_ms, p)

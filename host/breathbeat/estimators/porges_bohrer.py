@@ -26,8 +26,8 @@ class _Variant(NamedTuple):
     clear_hz: tuple[float, float]
 
 
-_ADULT = _Variant(2.0, 21, (0.12, 0.40), (0.15, 0.36))
-_YOUNG = _Variant(5.0, 51, YOUNG_BAND_HZ, (0.28, 0.91))
+_ADULT = _Variant(2.0, 21, (0.12, 0.40), (0.154, 0.314))
+_YOUNG = _Variant(5.0, 51, YOUNG_BAND_HZ, (0.334, 0.888))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,4 +1,4 @@
-"""The RR intervals as an unbroken series, for the methods that need a curve."""
+"""The RR intervals as a series that is broken only at gaps."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -13,6 +13,8 @@ from breathbeat.screening import MISSED_BEAT, ODD_INTERVAL
 
 # An ectopic beat spoils two intervals, so this bridges three such beats in a row.
 LONGEST_BRIDGE = 6
+# A premature beat that resets the sinus node leaves a hole short by more than this, in intervals.
+_IN_STEP = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Tachogram:
     start_s: Floats
     end_s: Floats
     rr_ms: Floats
-    # False for a stand-in. Methods that work beat by beat take only what was measured.
+    # False for a stand-in. Correlations and the classical figures take only what was measured.
     measured: Bools
 
     @cached_property
@@ -87,14 +89,21 @@ def tachogram(recording: Recording) -> Tachogram:
         return Tachogram(start_s, end_s, rr_ms, np.ones(len(rr_ms), bool))
 
     hole = np.repeat(np.arange(len(counts)), counts)
-    place = np.arange(len(hole)) - (np.cumsum(counts) - counts)[hole]
-    length_s = hole_s[hole] / counts[hole]
-    opening_s = end_s[hole] + place * length_s
     measured = np.insert(np.ones(len(rr_ms), bool), hole + 1, False)
+    rr_ms = _continue_rhythm(np.insert(rr_ms, hole + 1, 0.0), measured)
+    # The stand-ins share out the hole's time in proportion to their lengths.
+    guess_ms = rr_ms[~measured]
+    total_ms = np.bincount(hole, guess_ms)[hole]
+    length_s = hole_s[hole] * guess_ms / total_ms
+    elapsed_s = np.cumsum(length_s) - length_s
+    opening_s = end_s[hole] + elapsed_s - elapsed_s[(np.cumsum(counts) - counts)[hole]]
+    # When the sinus node kept its time through the hole, the hole's length is a measurement.
+    in_step = np.abs(1000 * hole_s[hole] - total_ms) < _IN_STEP * guess_ms
+    rr_ms[~measured] = np.where(in_step, 1000 * length_s, guess_ms)
     return Tachogram(
         start_s=np.insert(start_s, hole + 1, opening_s),
         end_s=np.insert(end_s, hole + 1, opening_s + length_s),
-        rr_ms=_continue_rhythm(np.insert(rr_ms, hole + 1, length_s * 1000), measured),
+        rr_ms=rr_ms,
         measured=measured,
     )
 

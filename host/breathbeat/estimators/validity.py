@@ -25,6 +25,7 @@ AMPLE_BEATS_PER_BREATH = 3.5
 _MOST_REJECTED = 0.4
 _STEADY_MS = 0.01
 _OPPOSED_RAD = 2 * math.pi / 3
+_LONGEST_LAG_S = 1.5
 _CLEAR_CORRELATION = 0.3
 
 
@@ -142,7 +143,7 @@ def coupling_warnings(recording: Recording, p_value: float | None) -> tuple[str,
 
 @lru_cache(maxsize=1)
 def _looks_inverted(recording: Recording) -> bool:
-    """Tell whether heart rate clearly peaks over a third of a cycle from the belt's peak."""
+    """Tell whether heart rate clearly peaks far from the belt's peak."""
     heart, breath = tachogram(recording), respiration(recording)
     used = heart.measured & breath.covers(heart.start_s, heart.end_s)
     if used.sum() < FEWEST_INTERVALS:
@@ -151,6 +152,8 @@ def _looks_inverted(recording: Recording) -> bool:
     quickening = heart.rr_ms[used].mean() - heart.rr_ms[used]
     product = quickening @ wave
     largest = np.linalg.norm(quickening) * np.linalg.norm(wave) / math.sqrt(2)
-    return bool(
-        abs(product) > _CLEAR_CORRELATION * largest and abs(np.angle(product)) > _OPPOSED_RAD
-    )
+    behind_rad = float(np.angle(product))
+    # In slow breathing heart rate leads the belt, so an inverted belt shows as a long lag.
+    late = behind_rad > max(math.pi / 2, 2 * math.pi * _LONGEST_LAG_S / breath.period_s)
+    clear = bool(abs(product) > _CLEAR_CORRELATION * largest)
+    return clear and (late or abs(behind_rad) > _OPPOSED_RAD)
