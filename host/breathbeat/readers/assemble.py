@@ -35,6 +35,7 @@ Wanted = str | os.PathLike[str] | ArrayLike | None
 _SIDES: tuple[Side, Side] = ("ecg", "resp")
 # The detectors ring for a moment at the step between two blocks.
 _JOIN_MARGIN_S = 0.25
+_EARLY_END = 0.6
 _COARSE_RESP_HZ = 3
 
 
@@ -156,7 +157,8 @@ class Assembly:
         self.source["beats"] = path.name
 
     def _load(self, path: Path, source: Source, choices: dict[Side, Choice]) -> Contents:
-        places = {side: c.place for side, c in choices.items() if c.place is not None}
+        chosen = ((side, choices.get(side, Choice()).place) for side in _SIDES)
+        places = {side: place for side, place in chosen if place is not None}
         own_resp_rate = self.resp_rate_hz is not None and "ecg" not in places
         option, rate_hz = (
             ("--resp-fs", self.resp_rate_hz) if own_resp_rate else ("--fs", self.rate_hz)
@@ -175,7 +177,7 @@ class Assembly:
             listing = source.listings[place]
             name = listing.name or f"channel {place + 1}"
             channel = replace(found, name=name, unit=names.plain_unit(found.unit))
-            if side == "resp" and self.resp_rate_hz and contents.rate_from == "--fs":
+            if side == "resp" and self.resp_rate_hz and "ecg" in places:
                 channel = replace(channel, rate_hz=self.resp_rate_hz)
             self.warnings += _check_channel(path, side, channel, contents.rate_from)
             self.taken[side] = Taken(path, listing, channel, contents)
@@ -199,6 +201,11 @@ class Assembly:
             (_, first), (side, second) = self.taken.items()
             channels[side], warnings = align(first, second)
             self.warnings += warnings
+        elif ecg and resp and resp.channel.duration_s < _EARLY_END * ecg.channel.duration_s:
+            self.warnings.append(
+                f'"{resp.channel.name}" ends at {resp.channel.duration_s:g} s, long before the ECG.'
+                " If it has a lower rate than the ECG, pass that with --resp-fs HZ."
+            )
         if ecg and names.is_pulse(ecg.listing):
             self.warnings.append(
                 f'"{ecg.channel.name}" seems to be a pulse wave. The detector is made for ECG, and '

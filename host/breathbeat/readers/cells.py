@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 MISSING = {
     *("", "nan", "-nan", "na", "n/a", "#n/a", "#na", "#nv", "<na>", "null", "none", "nil"),
@@ -28,6 +29,7 @@ _CLOCK = re.compile(
     r"(?: \d\d/\d\d/\d{4})?",
     re.IGNORECASE,
 )
+_SECONDS = re.compile(r"\d\d(?:\.\d+)?")
 _FORMULA = re.compile(r"[\t\r]|\s*'*[-=+@\uff1d\uff0b\uff0d\uff20]")
 DAY_S = 86_400
 
@@ -97,6 +99,14 @@ def number(cell: str, decimal: str) -> float:
 
 def clock_s(cell: str) -> float:
     """Read [date] [h:]m:s as seconds. Only an ISO date counts: 01/02/2024 may be either month."""
+    minute, _, seconds = cell.rpartition(":")
+    if minute and _SECONDS.fullmatch(seconds):
+        return _parse_clock_s(f"{minute}:00") + float(seconds)
+    return _parse_clock_s(cell)
+
+
+@lru_cache(maxsize=4)  # Thousands of rows in a run share their minute.
+def _parse_clock_s(cell: str) -> float:
     if is_missing(cell):
         return math.nan
     if not (match := _CLOCK.fullmatch(tidy(cell).strip("[]"))):

@@ -25,12 +25,19 @@ _BLOCK_CHARACTERS = 1 << 20
 _IGNORED = "\ufeff\u200b\x1a\x00"
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# What is not UTF-8 is taken for Windows' western code page. Numbers are the same in every code
+# page, so only the accents in a name can come out wrong.
+_OR_WINDOWS = "breathbeat.cp1252"
+codecs.register_error(_OR_WINDOWS, _as_windows)
+
+
 def decode(raw: bytes) -> str:
-    """Decode a name or a note. Numbers are the same in every code page; only accents can err."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return raw.decode(errors=_OR_WINDOWS)
 
 
 def _open(path: Path) -> io.BufferedReader | gzip.GzipFile:
@@ -44,17 +51,13 @@ def _encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-        narrow = "utf-8"
-    except UnicodeDecodeError:
-        narrow = "cp1252"
+    encoding = "utf-8"
     zeros = head[::2].count(0), head[1::2].count(0)
     if max(zeros) > 0.4 * len(head) and min(zeros) < 0.05 * len(head):
-        narrow = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
-    text = head.rstrip(b"\x00").decode(narrow, "replace")
+        encoding = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    text = head.rstrip(b"\x00").decode(encoding, "replace")
     controls = [c for c in set(text) if unicodedata.category(c) == "Cc" and c not in "\t\r\n\f\x1a"]
-    return narrow if sum(map(text.count, controls)) <= 0.01 * len(text) else None
+    return encoding if sum(map(text.count, controls)) <= 0.01 * len(text) else None
 
 
 def is_text(path: Path) -> bool:
@@ -69,9 +72,9 @@ def read_lines(path: Path) -> Generator[list[str], None, None]:
     """Yield a text file's lines, about a megabyte at a time, without their line ends."""
     try:
         with _open(path) as file:
-            encoding = _encoding(file.read(_SNIFF_BYTES)) or "cp1252"
+            encoding = _encoding(file.read(_SNIFF_BYTES)) or "utf-8"
             file.seek(0)
-            with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            with io.TextIOWrapper(file, encoding, errors=_OR_WINDOWS) as text:
                 rest = ""
                 while block := text.read(_BLOCK_CHARACTERS):
                     for char in _IGNORED:

@@ -12,48 +12,70 @@ from breathbeat.errors import BreathbeatError
 from breathbeat.readers import cells, names, timing
 from breathbeat.readers.choose import describe, find_named, is_none
 from breathbeat.readers.layout import Layout, find_layout, is_value, split, trimmed
+from breathbeat.readers.pieces import lay_out
 from breathbeat.readers.rows import Rows, read_rows
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import Channel, Floats, Mark
 
 _MARK_COLUMNS = {"mark", "marks", "marker", "markers", "event", "events", "annotation", "condition"}
+_MOST_UNTIMED_SHARE = 0.1
 _SOONEST_DATE_S = 10 * 365 * cells.DAY_S
 
 
 def open_delimited(path: Path, head: list[str], time: str | None) -> Source:
     layout = find_layout(path, head)
-    table = _Table(
-        path,
-        layout,
-        _find_time_column(path, layout, time),
-        timing.stated_rate_hz(head[: layout.skip]),
-    )
+    timers = _find_time_columns(path, layout, time)
+    stated_rate_hz = timing.stated_rate_hz(head[: layout.skip])
+
+    def load(request: Request) -> Contents:
+        own = [_timer_of(layout, timers, index) for index in request.indices]
+        if len(set(own)) == 1:
+            return _Table(path, layout, own[0], stated_rate_hz).load(request)
+        # The ECG comes first, and sets the clock.
+        first, second = (
+            _Table(path, layout, timer, stated_rate_hz).load(
+                Request([index], request.rate_hz, is_ecg)
+            )
+            for index, timer, is_ecg in zip(request.indices, own, (True, False), strict=True)
+        )
+        shift_s = (second.origin_s or 0) - (first.origin_s or 0)
+        return replace(
+            first,
+            channels=[*first.channels, lay_out(second.channels[0], [(0, shift_s)])],
+            warnings=[*dict.fromkeys([*first.warnings, *second.warnings])],
+        )
+
     listings = list(layout.columns)
     if len(listings) == 1 and not listings[0].name:
         listings = [Listing(path.name.split(".")[0])]
-    has_rate = table.time_column is not None or table.stated_rate_hz is not None
-    return Source("text", listings, table.load, has_rate)
+    return Source("text", listings, load, bool(timers) or stated_rate_hz is not None)
 
 
-def _find_time_column(path: Path, layout: Layout, wanted: str | None) -> int | None:
+def _find_time_columns(path: Path, layout: Layout, wanted: str | None) -> list[int]:
     if is_none(wanted):
-        return None
+        return []
     if wanted is not None:
         if len(found := find_named(layout.columns, wanted)) != 1:
             raise BreathbeatError(
                 f'{path} has no single column "{wanted}". Its columns are '
                 f"{describe(layout.columns)}. Pass a name or a number to --time, or --time none."
             )
-        return found[0]
-    candidates = [
+        return found
+    return [
         place
         for place, column in enumerate(layout.columns)
         if (sampled := layout.sampled(place))
         and is_value(sampled[0])
         and (timing.is_time(column) or cells.is_clock(sampled[0]))
     ]
+
+
+def _timer_of(layout: Layout, timers: Sequence[int], column: int) -> int | None:
+    """Return the time column of a channel. Where each has its own, it stands to its left."""
+    left = [timer for timer in timers if timer < column]
+    nearest = [timer for at, timer in enumerate(reversed(left)) if timer == left[-1] - at]
     # Of a coarse clock and a fine counter, the one that changes most often times the samples.
-    return max(candidates, key=lambda place: len(set(layout.sampled(place))), default=None)
+    return max(nearest[::-1] or timers, key=lambda at: len(set(layout.sampled(at))), default=None)
 
 
 @dataclass(frozen=True)
@@ -70,6 +92,11 @@ class _Table:
         rate_hz = self.stated_rate_hz or request.rate_hz
         contents = Contents((), rate_from="the header" if self.stated_rate_hz else "--fs")
         kept = ~np.isnan(rows.columns[-1]) if timed else np.ones(len(rows.lines), bool)
+        if (~np.isnan(rows.columns[0][~kept])).sum() > _MOST_UNTIMED_SHARE * len(kept):
+            raise BreathbeatError(
+                f"Many rows of {self.path} have no time, from line {rows.lines[~kept][0]}. "
+                + timing.OVERRULE
+            )
         if timed and (times := self._times_s(rows.columns[-1][kept], request)) is not None:
             times_s, contents = times
             grid = timing.find_grid(self.path, times_s, rows.lines[kept])
@@ -141,6 +168,9 @@ def evenly_filled(listing: Listing, values: Floats, rate_hz: float) -> Channel:
                     np.arange(len(sparse)) - first / stride, range(len(sparse)), sparse
                 )
             values, rate_hz = sparse, rate_hz / stride
+    if len(values) and np.isnan(values[len(values) // 2 + 1 :]).all():
+        # It may be a slower channel, written from the top with no blanks between its samples.
+        values = values[: len(values) - int(np.argmin(np.isnan(values[::-1])))]
     return Channel.from_array(listing.name, values, rate_hz, listing.unit)
 
 

@@ -1,5 +1,6 @@
 """Telling a file's format, from its content where that shows it."""
 
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -13,12 +14,12 @@ from breathbeat.readers.bids import is_bids, open_bids
 from breathbeat.readers.decoding import is_text, read_lines
 from breathbeat.readers.delimited import open_delimited
 from breathbeat.readers.edf import open_edf
-from breathbeat.readers.layout import HEAD_LINES
 from breathbeat.readers.source import Source
 from breathbeat.readers.vendor_text import open_vendor_text
 from breathbeat.readers.wfdb_record import open_wfdb
 
 _EDF_STARTS = (b"0       ", b"\xffBIOSEMI")
+_HEAD_LINES, _MOST_HEAD_LINES = 2000, 200_000
 _KNOWN = "breathbeat reads .bbeat, EDF, BDF, WFDB (.hea), BIOPAC .acq, BIDS, NumPy and text."
 _CURES = {
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "It is a spreadsheet: save it as CSV."),
@@ -56,8 +57,15 @@ def check_file(path: Path) -> None:
 
 
 def read_head(path: Path) -> list[str]:
+    """Return the first lines, reading on through an opening stretch of missing samples."""
+    head: list[str] = []
     with closing(read_lines(path)) as blocks:
-        return list(islice(chain.from_iterable(blocks), HEAD_LINES))
+        lines = chain.from_iterable(blocks)
+        while len(head) < _MOST_HEAD_LINES and (more := list(islice(lines, _HEAD_LINES))):
+            head += more
+            if sum(bool(re.search(r"\d", line)) for line in more) > _HEAD_LINES / 4:
+                break
+    return head
 
 
 def is_wfdb_annotations(path: Path) -> bool:

@@ -13,7 +13,6 @@ from breathbeat.readers import cells, names
 from breathbeat.readers.source import Listing
 
 SPACES = " "
-HEAD_LINES = 2000
 _COMMENT = re.compile(r"""\s*["']?(?:#(?!N/?[AV]|NUM!|VALUE!|DIV/0!)|%|//)+""")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED_CELL = re.compile(r"""(?:"[^"]*"|\S+)(?: [(\[][^()\[\]]*[)\]])?""")
@@ -24,6 +23,8 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SAMPLED_ROWS = 200
+_FIRST_ROWS = 20
+_MOST_COLUMNS = 512
 _MOST_NUMERIC_TITLES = 3
 
 
@@ -86,12 +87,18 @@ def find_layout(path: Path, head: Sequence[str]) -> Layout:
             "one column for each channel."
         )
     width = Counter(len(trimmed(row)) for row in rows).most_common(1)[0][0]
+    if width > _MOST_COLUMNS:
+        raise BreathbeatError(
+            f"{path} has {width:,} columns, so its signals seem to run along the rows. Save it "
+            "transposed, with one row for each sample."
+        )
     counts = Counter(place for row in rows for place, cell in enumerate(row) if is_value(cell))
     valued = [place for place, count in counts.items() if count > len(rows) / 2] or [*counts]
     skip = _find_start(head, delimiter, valued)
     width = max(width, max(counts) + 1)
     columns = _find_columns(path, head[:skip], delimiter, width)
-    layout = Layout(delimiter, columns, skip, rows)
+    first_rows = (split(line, delimiter) for line in head[skip:][:_FIRST_ROWS] if line in numeric)
+    layout = Layout(delimiter, columns, skip, [*rows, *first_rows])
     for place, column in enumerate(columns):
         columns[place] = column._replace(unit=layout.unit_in_cells(place) or column.unit)
     return layout
@@ -155,9 +162,14 @@ def _find_start(head: Sequence[str], delimiter: str, valued: Sequence[int]) -> i
         for place in below
         if place in full or (any(map(is_value, rows[place])) and not _is_setting(rows[place]))
     )
-    while first - 1 > heading and first - 1 in rows and all(map(cells.is_missing, rows[first - 1])):
+    while first - 1 > heading and first - 1 in rows and _is_lost_row(rows[first - 1]):
         first -= 1
     return first
+
+
+def _is_lost_row(row: Sequence[str]) -> bool:
+    """A row of dashes below the names gives no units. Other marks stand for missing samples."""
+    return all(cells.is_missing(cell) and not cell.strip().endswith("-") for cell in row)
 
 
 def _is_setting(row: Sequence[str]) -> bool:
@@ -170,17 +182,28 @@ def _find_columns(path: Path, above: Sequence[str], delimiter: str, width: int) 
     rows = [[cells.tidy(cell) for cell in trimmed(split(line, delimiter))] for line in lines]
     fitting = [at for at, row in enumerate(rows) if len(row) >= max(width - 1, min(width, 2))]
 
-    def merit(at: int) -> tuple[bool, bool, int, bool, int]:
+    def merit(at: int) -> tuple[bool, bool, bool, bool, int]:
+        """The line nearest the samples names them, unless another plainly does."""
         row = rows[at]
-        known = sum(names.is_known(cell) and len(cell.split()) < 6 for cell in row)
-        plain = not is_comment(above[at])
-        return len(row) >= width and known > 0, not _is_units(row), known, plain, at
+        known = [names.split_unit(cell).name for cell in row if names.is_known(cell)]
+        plainly = len(known) > 1 or any(" " not in name for name in known)
+        fits = len(row) >= width
+        return fits and plainly, not _is_units(row), fits, not is_comment(above[at]), at
 
     if not fitting:
         _check_decimal_commas(path, rows, delimiter, width)
         return [Listing("")] * width
     at = max(fitting, key=merit)
     titles = rows[at]
+    if delimiter == SPACES and len(titles) > width:
+        # Names with spaces in them can be told apart only by wider gaps.
+        titles = re.split(r"\s{2,}", lines[at].strip())
+        titles = titles if len(titles) == width else [""] * width
+    if width == 1 and sum(map(names.is_known, re.split("[,;]", titles[0]))) > 1:
+        raise BreathbeatError(
+            f"Each row of {path} is one quoted cell, as when a spreadsheet did not split the "
+            "columns. Use the original file, or delete the quotation marks."
+        )
     if len(titles) < width:
         _check_decimal_commas(path, [titles], delimiter, width)
         # R leaves its column of row names without a heading.
@@ -193,7 +216,12 @@ def _find_columns(path: Path, above: Sequence[str], delimiter: str, width: int) 
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    return sum(bool(_UNIT.fullmatch(cell)) for cell in row) > len(row) / 2
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in row if cell)
+    return units > 0 and 2 * units >= sum(map(bool, row)) and not any(map(_names_a_signal, row))
+
+
+def _names_a_signal(cell: str) -> bool:
+    return names.is_known(cell) and not _UNIT.fullmatch(cell)
 
 
 def _check_decimal_commas(

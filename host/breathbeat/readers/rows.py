@@ -146,12 +146,12 @@ class _Parser:
     def _read_plain(self, lines: list[str]) -> Floats | None:
         """Read a block of nothing but even rows of numbers, ten times faster than row by row."""
         delimiter, marks = self._layout.delimiter, set(self._decimals.values())
-        if self._clocks or self._blank_run or len(marks) > 1 or not all(map(str.strip, lines)):
+        if self._blank_run or len(marks) > 1 or not all(map(str.strip, lines)):
             return None
         text = "\n".join(lines)
         first = split(lines[0], delimiter)
         if (
-            any(char in text for char in '#%"/')
+            any(sign in text for sign in ("#", "%", '"', "//"))
             or len(trimmed(first)) > len(self._layout.columns)
             or (self._note_column is not None and self._note_column < len(self._layout.columns))
             or (delimiter != SPACES and text.count(delimiter) != (len(first) - 1) * len(lines))
@@ -162,7 +162,10 @@ class _Parser:
             lines = text.replace(",", ".").split("\n")
         with suppress(ValueError):
             separator = None if delimiter == SPACES else delimiter
-            return np.loadtxt(lines, delimiter=separator, usecols=self._wanted, ndmin=2)
+            clocks = dict.fromkeys(self._clocks, cells.clock_s)
+            return np.loadtxt(
+                lines, delimiter=separator, usecols=self._wanted, converters=clocks, ndmin=2
+            )
         return None
 
     def _read_row(self, line: str, number: int, place: int) -> list[float] | None:

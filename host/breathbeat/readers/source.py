@@ -21,7 +21,7 @@ class Listing(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The channels to load, by their place in the listings."""
+    """The channels to load, by their place in the listings. The ECG comes first."""
 
     indices: Sequence[int]
     # The user's rate, for a file that has none of its own.

@@ -78,6 +78,8 @@ def find_unit(
     name = f'the column "{column.name}"' if column.name else "the time column"
     if len(times) < 2:
         raise BreathbeatError(f"{path} is too short: it has {len(times)} timed rows.")
+    if request.rate_hz and not np.ptp(times):
+        return None
     if unit_s := seconds_in_unit(column):
         return unit_s, name
     step, rate_hz = float(np.median(np.diff(times))), request.rate_hz

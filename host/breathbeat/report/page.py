@@ -23,6 +23,7 @@ _SOURCES = {
     "resp_file": "Respiration from",
     "sensor": "Sensor",
     "board": "Board",
+    "clock": "Start time from",
     "edits": "Edits in review",
 }
 # Where a method's p belongs to another output than its headline: that output and its bounds.

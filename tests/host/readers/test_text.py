@@ -48,6 +48,10 @@ SAME_AS_CLEAN = {
     "comments": "# ECG, Resp, and more\n" + insert(CLEAN, 300, "# moved, 1, 2") + "# end\n",
     "commented heading": "# " + CLEAN,
     "units row": insert(table("time,ECG,Resp", "{ms},{e},{r}"), 1, "ms,mV,a.u."),
+    "a units row of dashes": "fs=250\n" + insert(UNTIMED, 1, "-,-"),
+    "a stray byte": b"# \xff\n" + FRENCH.encode(),
+    "names with spaces": table("Time  Lead II  Resp belt", "{t:.3f}  {e}  {r}"),
+    "a constant start time": "fs=250\n" + table("start time,ECG,Resp", "10:00:00,{e},{r}"),
     "units in cells": table(row="{ms} ms,{e} mV,{r}"),
     "blank rows": insert(insert(CLEAN, 200, ""), 100, ",,") + "\n\n,,\n",
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -138,6 +142,11 @@ def test_a_run_of_bare_separators_is_a_gap(tmp_path, rows):
     assert_clean(signals, with_gap(ECG, rows), with_gap(RESP, rows))
 
 
+def test_a_file_may_open_with_a_long_gap(tmp_path):
+    signals = read_signals(saved(tmp_path, insert(UNTIMED, 1, "NaN,NaN\n" * 2500)), fs=250)
+    assert_clean(signals, [*[np.nan] * 2500, *ECG], [*[np.nan] * 2500, *RESP])
+
+
 def test_a_lone_row_of_bare_separators_is_skipped_with_a_warning(tmp_path):
     signals = read_signals(saved(tmp_path, insert(UNTIMED, 9, ",")), fs=250)
     assert_clean(signals)
@@ -174,6 +183,22 @@ def test_a_slower_column_keeps_its_own_rate(tmp_path):
     assert (resp.rate_hz, values(resp).tolist()) == (25, RESP[::10].tolist())
 
 
+def test_a_slower_column_written_from_the_top_is_noticed(tmp_path):
+    rows = (f"{ECG[n]},{RESP[10 * n] if n < 60 else ''}" for n in range(COUNT))
+    path = saved(tmp_path, "\n".join(["ECG,Resp", *rows]))
+    assert "--resp-fs" in read_signals(path, fs=250).warnings[0]
+    signals = read_signals(path, fs=250, resp_fs=25)
+    assert (signals.resp.duration_s, signals.warnings) == (signals.ecg.duration_s, ())
+
+
+def test_each_channel_may_have_its_own_time_column(tmp_path):
+    resp = [f"{(n + 5) / 25},{RESP[n]}" if n < 50 else "," for n in range(COUNT)]
+    rows = (f"{n / 250},{ECG[n]},{resp[n]}" for n in range(COUNT))
+    signals = read_signals(saved(tmp_path, "\n".join(["time,ECG,time,Resp", *rows])))
+    assert (signals.ecg.rate_hz, signals.resp.rate_hz) == (250, 25)
+    np.testing.assert_array_equal(values(signals.resp), [*[np.nan] * 5, *RESP[:50]])
+
+
 def test_a_repeated_heading_is_a_join(tmp_path):
     signals = read_signals(saved(tmp_path, insert(UNTIMED, 251, "ECG,Resp")), fs=250)
     assert_clean(signals)
@@ -207,6 +232,10 @@ REFUSED = {
     "no rows of numbers": "time,ECG,Resp\n",
     "no sampling rate.*--fs": UNTIMED,
     "backwards.*line 602": CLEAN + CLEAN.partition("\n")[2],
+    "have no time": re.sub(r"(?m)^\d\.\d\d[^0]", "", CLEAN),
+    "one quoted cell": "\n".join(f'"{line}"' for line in CLEAN.split()),
+    "along the rows": "\n".join(",".join(map(str, signal)) for signal in (ECG, RESP)),
+    '1 "A0", 2 "A1"': "ECG recording, day 1\n" + table("A0,A1", "{e},{r}"),
     "decimal marks": CLEAN.replace(".", ","),
     "Line 51 .* has 4 values": insert(CLEAN, 50, "0.196,1,5,2"),
     "not numbers.*line 2": re.sub(r"(,\d\.\d\d)5", r"\1x", CLEAN).replace("0.0123", "bad"),
