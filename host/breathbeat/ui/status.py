@@ -44,7 +44,9 @@ def status_fields(feed: Feed) -> list[Run]:
         trouble = "NO DATA" if status.link_up else "LINK LOST"
         unknown = [(f"{name} ?", Ink.FAINT) for name in ("leads", "belt", "battery")]
         sensors = [(f"{trouble} {_brief(feed.silent_s)}", Ink.ALARM), *unknown]
-    return [(f"● REC {time}", Ink.HEART), *sensors, _loss(status)]
+    is_known = feed.is_live or status.lost_s or status.lost_frames
+    loss = _loss(status) if is_known else ("lost ?", Ink.FAINT)
+    return [(f"● REC {time}", Ink.HEART), *sensors, loss]
 
 
 def draw_status(canvas: Canvas, feed: Feed) -> None:

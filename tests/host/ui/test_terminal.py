@@ -9,6 +9,7 @@ import pytest
 from breathbeat.bbeat.reader import read_bbeat
 from breathbeat.device.background import is_recording, stop_recording
 from breathbeat.estimators.table import ESTIMATORS
+from breathbeat.readers import read_signals
 from breathbeat.virtual.board import VirtualBoard
 from breathbeat.virtual.subject import Subject
 from tests.host.cable import elapsed_s, wait_for
@@ -23,8 +24,8 @@ def path(tmp_path):
 
 
 @contextmanager
-def board_for(path, **options):
-    with VirtualBoard(Subject(), listen="127.0.0.1:0", **options) as board:
+def board_for(path, source=None, **options):
+    with VirtualBoard(source or Subject(), listen="127.0.0.1:0", **options) as board:
         try:
             yield board.url
         finally:
@@ -144,3 +145,17 @@ def test_a_mistake_gives_one_plain_message(cli, tmp_path, arguments, words):
     (message,) = cli("monitor", *arguments, ok=False, cwd=tmp_path).stderr.splitlines()
     assert words in message
     assert (tmp_path / "junk.bbeat").read_text() == "junk"
+
+
+def test_a_real_recording_played_by_the_board_shows_all_five_live(data, path):
+    signals = read_signals(data / "belt" / "bio_resting_5min_100hz.csv", fs=100)
+    with (
+        board_for(path, signals, head_start_s=150) as port,
+        Terminal("monitor", port, "-o", path, "--low-bandwidth") as terminal,
+    ):
+        # The gain is the last to be ready, and a unit is shown only with a valid value.
+        terminal.expect("link ok", "ms/unit")
+        terminal.output = b""
+        terminal.press("\x0c")  # Ctrl-L, for one whole frame.
+        terminal.expect("link ok", "quit", *FIVE)
+        assert all(re.search(rf"{title} +-?[\d.]+ (ms|Hz)", terminal.text) for title in FIVE)

@@ -1,5 +1,6 @@
 """Every view draws whatever it is given, at any size that the monitor accepts."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -77,3 +78,12 @@ def test_the_trend_follows_a_change_and_reads_little_once_it_has_caught_up():
     assert np.nanmedian(trend.series(HEART_RATE)[1]) == pytest.approx(66, abs=1.5)
     assert len(reads_s) == 2
     assert reads_s[1] < 320
+
+
+def test_a_long_number_is_not_cut_by_the_next_column(tmp_path):
+    # 180 ms a litre, on a belt that counts 10**7 to the litre.
+    recording = replace(USUAL, belt=Trace(USUAL.belt.values * 1e7))
+    model = Model(Feed(tmp_path / "lab.edf", recording), Settings())
+    page = str(summary_page(Canvas.blank(80, 21), model))
+    numbers = re.search(r"Transfer gain +(\S+) ms/unit +(\S+) to (\S+) +p", page).groups()
+    assert list(map(float, numbers)) == pytest.approx([1.8e-5] * 3, rel=0.2)

@@ -12,8 +12,8 @@ from breathbeat.ui.views.figures import figure, obstacle_ink, p_value
 
 _NUMBER_WIDTH = 8
 _UNIT_WIDTH = 8
-_INTERVAL_WIDTH = 20
-_P_WIDTH = len("p=0.50 noise?")
+_INTERVAL_WIDTH = 18
+_P_WIDTH = len("p=0.005")
 
 
 class Row(NamedTuple):
@@ -30,22 +30,28 @@ def draw_headlines(
 
     The intervals are left out if there is no room. With `wrap`, a reason is given in full.
     """
+    rows = {
+        e.key: [] if estimates.obstacle(e) else list(headline_rows(e, estimates))
+        for e in estimators
+    }
+    shown = [row for own in rows.values() for row in own]
+    # A gain may have any number of digits, and no column may cut another's number.
+    number_width = max([_NUMBER_WIDTH, *(len(row.value.partition(" ")[0]) for row in shown)])
+    interval_width = max([_INTERVAL_WIDTH, *(len(row.interval) for row in shown)])
     value_x = max(len(estimator.title) for estimator in estimators) + 1
-    interval_x = p_x = value_x + _NUMBER_WIDTH + 1 + _UNIT_WIDTH
-    if has_intervals := canvas.width >= interval_x + _INTERVAL_WIDTH + _P_WIDTH:
-        p_x += _INTERVAL_WIDTH + 1
-        canvas.text(interval_x + 1, 0, "95% interval", Ink.FAINT)
+    interval_x = p_x = value_x + number_width + 1 + _UNIT_WIDTH
+    if has_intervals := canvas.width >= interval_x + interval_width + 3 + _P_WIDTH:
+        p_x += interval_width + 3
+        canvas.text(interval_x + 1, 0, "95% interval" * bool(shown), Ink.FAINT)
     y = 1
     for obstacle, alike in groupby(estimators, estimates.obstacle):
         if obstacle:
             y += _draw_obstacle(canvas.part(0, y), estimates, list(alike), value_x + 1, wrap)
             continue
-        for row in (row for estimator in alike for row in headline_rows(estimator, estimates)):
+        for row in (row for estimator in alike for row in rows[estimator.key]):
             number, _, unit = row.value.partition(" ")
             canvas.text(0, y, row.title)
-            canvas.write(
-                value_x, y, (number.rjust(_NUMBER_WIDTH), Ink.KEY), (f" {unit}", Ink.PLAIN)
-            )
+            canvas.write(value_x, y, (number.rjust(number_width), Ink.KEY), (f" {unit}", Ink.PLAIN))
             if has_intervals:
                 canvas.text(interval_x + 1, y, row.interval)
             text, ink = row.p

@@ -14,7 +14,7 @@ from breathbeat.ui.views.pattern import draw_pattern
 
 _OFFSET = 0.42
 _READOUT_COLUMNS = 11
-_TABLE_COLUMNS, _WIDE_TABLE_COLUMNS = 46, 76
+_TABLE_COLUMNS, _WIDE_TABLE_COLUMNS = 46, 78
 
 
 def draw_live(canvas: Canvas, model: Model) -> None:
