@@ -115,6 +115,15 @@ def span_text(start_s: float, end_s: float) -> str:
     return f"{clock(round(start_s))}-{clock(round(end_s))}"
 
 
+def first_word(name: str) -> str:
+    return next(iter(name.casefold().split()), "")
+
+
+def is_preparation(name: str) -> bool:
+    """Tell whether this stage of a protocol only prepares for those that are measured."""
+    return first_word(name) in ("bag", "practice", "settle")
+
+
 def _key(text: str) -> str:
     return " ".join(text.casefold().split())
 

@@ -111,6 +111,8 @@ def apply(
     mismatch = _mismatch(calibration, belt.unit == LITRES, same_belt) if calibration else None
     if calibration and mismatch and not calibration.fit:
         warnings.append(mismatch)
+    if calibration and not mismatch:
+        warnings += [f"When the calibration was made: {text}" for text in calibration.warnings]
     return recording, Applied(tuple(bags), saved, calibration, mismatch, tuple(warnings))
 
 

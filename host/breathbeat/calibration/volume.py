@@ -40,10 +40,6 @@ def bag_mark(volume_l: float, posture: str) -> str:
     return f"bag {volume_l:g} L {posture}".strip()
 
 
-def is_bag(stretch: Stretch) -> bool:
-    return bool(_BAG_MARK.fullmatch(stretch.name))
-
-
 def breath_depths(recording: Recording, start_s: float, end_s: float) -> Floats:
     """Return the depth, in the belt's unit, of each usable breath that peaks in a stretch."""
     try:

@@ -17,7 +17,7 @@ from breathbeat.text import printable
 _STYLES = ("-", "--", "-.", ":")
 
 
-def save_overlay(named: Sequence[tuple[str, Pattern | None]], path: Path) -> None:
+def save_overlay(named: Sequence[tuple[str, Pattern | None]], path: Path, dpi: int = 200) -> None:
     curves = [(name, pattern) for name, pattern in named if pattern]
     if not curves:
         raise BreathbeatError(f"There is no valid pattern to draw, so {path} is not written.")
@@ -43,4 +43,4 @@ def save_overlay(named: Sequence[tuple[str, Pattern | None]], path: Path) -> Non
         text.set_parse_math(False)
     with atomic_path(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # A name may be in a script that the font lacks.
-        figure.savefig(scratch, dpi=200)
+        figure.savefig(scratch, dpi=dpi)

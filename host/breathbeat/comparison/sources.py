@@ -10,7 +10,6 @@ from breathbeat import stretches
 from breathbeat.analysis.study import analyze_read
 from breathbeat.comparison.people import Comparison, Group, Item, compare, compare_group
 from breathbeat.errors import BreathbeatError
-from breathbeat.guided.protocol import BAG, PRACTICE, SETTLE, first_word
 from breathbeat.recording import Recording
 
 _MOST_TABLE_BYTES = 1 << 20
@@ -62,7 +61,7 @@ class Loader:
         return [
             Source(path, stretch.name)
             for stretch in stretches.marked(recording)
-            if first_word(stretch.name) not in (BAG, PRACTICE, SETTLE)
+            if not stretches.is_preparation(stretch.name)
         ]
 
     def item(self, source: Source, *, file_name: str = "") -> Item:

@@ -11,7 +11,7 @@ from typing import Any
 from breathbeat.calibration.volume import BAG_BREATHS, LEAST_BAG_L, MOST_BAG_L, bag_mark
 from breathbeat.errors import BreathbeatError
 from breathbeat.pace import Pace
-from breathbeat.stretches import END
+from breathbeat.stretches import END, first_word
 
 VERSION = 1
 
@@ -175,10 +175,6 @@ def _stage(table: dict[str, Any]) -> Stage:
     if kind == REST and (word := first_word(stage.name)) in (*_KEYS.keys() - {REST}, END.strip()):
         raise ValueError(f"a name that starts with {word!r} has a meaning of its own. Rename it")
     return stage
-
-
-def first_word(name: str) -> str:
-    return next(iter(name.casefold().split()), "")
 
 
 def _check_keys(

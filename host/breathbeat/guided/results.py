@@ -16,7 +16,7 @@ from breathbeat.estimators import transfer
 from breathbeat.estimators.table import Settings
 from breathbeat.estimators.validity import SIGNIFICANCE, SLACK_S
 from breathbeat.guided.coach import OVER_BREATHING, PACE_TOLERANCE, ventilation
-from breathbeat.guided.protocol import BAG, PACED, PRACTICE, SETTLE, first_word
+from breathbeat.guided.protocol import PACED
 from breathbeat.recording import Recording
 
 _ASKED_RATE = re.compile(r"paced\s+(\d+(?:\.\d+)?)", re.IGNORECASE)
@@ -87,10 +87,10 @@ def work_out(
             'as in --segment "bag 800 ml=10-50" --segment "paced 9=60-180".'
         )
     analysis = analyze(recording, segments=segments, by_marks=by_marks, settings=settings)
-    stages = [s for s in analysis.segments if first_word(s.name) not in (BAG, PRACTICE, SETTLE)]
+    stages = [s for s in analysis.segments if not stretches.is_preparation(s.name)]
     paced = [stage for stage in stages if _is_paced(stage)]
     rests = [stage for stage in stages if not _is_paced(stage)]
-    baselines = [stage for stage in rests if first_word(stage.name) == "baseline"]
+    baselines = [stage for stage in rests if stretches.first_word(stage.name) == "baseline"]
     baseline = baselines[-1] if baselines else next(iter(rests), None)
 
     calibration = _calibration(analysis, recording, paced, model)
@@ -132,7 +132,7 @@ def work_out(
 
 
 def _is_paced(stage: Analysis) -> bool:
-    return first_word(stage.name) == PACED
+    return stretches.first_word(stage.name) == PACED
 
 
 def _is_noise(stage: Analysis) -> bool:

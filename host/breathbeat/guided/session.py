@@ -14,7 +14,7 @@ from breathbeat.stretches import END
 # Between the key and the first stage. The exported tones begin with as much silence.
 LEAD_IN_S = 5.0
 # A board that runs fast must get its cues this long ahead, by our clock.
-_CUE_AHEAD_S = 0.25
+_CUE_AHEAD_S = 0.5
 # The board reports a breath only some time after it.
 _TAIL_S = 4.0
 # The board's clock comes in steps, which the pacer smooths over.

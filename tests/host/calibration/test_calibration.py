@@ -103,6 +103,12 @@ def test_a_saved_scale_is_used_only_on_the_word_that_the_belt_stayed_on():
         analyze(in_volts, calibration=SAMPLE, same_belt=True)
 
 
+def test_doubts_about_a_calibration_come_with_it():
+    calibration = replace(Calibration.load(SAMPLE), warnings=("Pacing raised anxiety.",))
+    analysis = analyze(wearing(5000), start_s=60, calibration=calibration)
+    assert "When the calibration was made: Pacing raised anxiety." in analysis.warnings
+
+
 def test_a_rate_outside_the_calibration_is_flagged():
     analysis = analyze(wearing(5000, breaths_per_min=7), start_s=60, calibration=SAMPLE)
     assert analysis.to_dict()["respiration_unrelated"]["extrapolated"] is True

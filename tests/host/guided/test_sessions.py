@@ -68,16 +68,11 @@ def marks(path):
 
 
 def test_keys_lead_through_wilhelms_protocol_to_the_planted_slope(tmp_path):
-    path, shown = tmp_path / "person.bbeat", set()
+    path = tmp_path / "person.bbeat"
     answers = [("1", "0"), ("4", "left")]
 
     async def follow(app):
         async with app.run_test(size=(80, 24)) as pilot:
-
-            def is_asked():
-                shown.add(screen(app))
-                return app.session.state is not State.RUNNING
-
             while not app.session.reached_end:
                 if app.session.state is State.RATING:
                     await until(lambda: "How anxious" in screen(app))
@@ -85,33 +80,36 @@ def test_keys_lead_through_wilhelms_protocol_to_the_planted_slope(tmp_path):
                 else:
                     await until(lambda: "Press Enter when ready" in screen(app))
                     await pilot.press("enter")
-                await until(is_asked)
+                await until(lambda: app.session.state is not State.RUNNING)
             await until(lambda: app.session.state is State.DONE)
 
-    with pacer(path, "wilhelm", speed=100, gain_slope=-7) as app:
+    with pacer(path, "wilhelm", speed=100, gain_slope=-6, rr_noise_ms=1, rr_drift_ms=2) as app:
         asyncio.run(follow(app))
 
-    seen = "".join(shown)
-    assert all(text in seen for text in ("BREATHE IN", "BREATHE OUT", "On pace", "Over-breathing"))
     results = work_out(read(path))
     names = ["baseline", "paced 9/min", "paced 13.5/min", "paced 18/min"]
     assert [stage.name for stage in results.analysis.segments] == names
-    # Each gain has a standard error near 4 ms/L, so the slope over 9 breaths a minute has 0.6.
-    assert results.calibration.fit.slope == pytest.approx(-7, abs=2)
+    # The stages start wherever the keys fall. With this little noise, that moves the slope by 0.15.
+    assert results.calibration.fit.slope == pytest.approx(-6, abs=1)
     assert results.calibration.fit.predict(13) == pytest.approx(180, rel=0.06)
     assert results.rests[0].breathing.tidal_volume_l == pytest.approx(0.5, rel=0.06)
     assert [rating.score for rating in results.ratings] == [10, 3]
 
 
-def test_skipping_repeating_and_stopping_in_ascii(tmp_path):
+def test_skipping_advice_repeating_and_stopping_in_ascii(tmp_path):
     path, protocol = tmp_path / "person.bbeat", tmp_path / "lab.toml"
-    slow = '[[stage]]\nkind = "paced"\nrate_per_min = 6\nseconds = 20000\nwait = true\nsay = "[b]é"'
-    protocol.write_text(BAG_THEN_REST + slow, encoding="utf-8")
+    fast = (
+        '[[stage]]\nkind = "paced"\nrate_per_min = 24\nseconds = 20000\nwait = true\nsay = "[b]é"'
+    )
+    protocol.write_text(BAG_THEN_REST.replace("20000", "40\nwait = true") + fast, encoding="utf-8")
 
     async def press(app):
         async with app.run_test(size=(80, 24)) as pilot:
             await pilot.press("s", "enter")
-            await until(lambda: "BREATHE" in screen(app))
+            await until(lambda: app.session.completed)
+            await pilot.press("enter")
+            for words in "BREATHE IN", "BREATHE OUT", "On pace", "Over-breathing":
+                await until(lambda words=words: words in screen(app))
             assert screen(app).isascii()
             assert "[b]e" in screen(app)
             await pilot.press("r", "y", "enter")
@@ -123,9 +121,9 @@ def test_skipping_repeating_and_stopping_in_ascii(tmp_path):
             await pilot.press("q", "y")
             await until(lambda: app.session.state is State.DONE)
 
-    with pacer(path, str(protocol), speed=20, ascii_only=True) as app:
+    with pacer(path, str(protocol), speed=30, ascii_only=True) as app:
         asyncio.run(press(app))
-    assert marks(path) == ["paced 6/min", "end paced 6/min"] * 2
+    assert marks(path) == ["long", "end long", *["paced 24/min", "end paced 24/min"] * 2]
 
 
 def test_with_no_terminal_a_session_runs_by_itself_and_can_be_worked_out_again(cli, tmp_path):
@@ -135,7 +133,7 @@ def test_with_no_terminal_a_session_runs_by_itself_and_can_be_worked_out_again(c
     result = json.loads(done.stdout)
     assert "Now: paced 18/min" in done.stderr
     assert result["saved_as"] == "p.calibration.json"
-    assert result["calibration"]["fit"]["slope"] == pytest.approx(-9, abs=4)
+    assert result["calibration"]["fit"]["values"] == pytest.approx([216, 175.5, 135], abs=40)
     assert json.loads(cli("calibrate", "--from", "p.bbeat", "--json", **options).stdout) == result
 
 
