@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -23,9 +22,8 @@ _COMMANDS = {
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in _COMMANDS.items():
     for name in names:
-        if find_spec(f"breathbeat.cli.{name}"):
-            command = getattr(import_module(f"breathbeat.cli.{name}"), name)
-            app.command(name, rich_help_panel=panel)(expand_groups(command))
+        command = getattr(import_module(f"breathbeat.cli.{name}"), name)
+        app.command(name, rich_help_panel=panel)(expand_groups(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -53,7 +51,5 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        tell(
-            f"breathbeat: {where}{error.strerror or error}. Check the name, its rights and the disk."
-        )
+        tell(f"breathbeat: {where}{error.strerror or error}. Check the name, rights and disk.")
         sys.exit(1)
