@@ -162,9 +162,8 @@ def _find_start(head: Sequence[str], delimiter: str, valued: Sequence[int]) -> i
         for place in below
         if place in full or (any(map(is_value, rows[place])) and not _is_setting(rows[place]))
     )
-    while first - 1 > heading and first - 1 in rows and _is_lost_row(rows[first - 1]):
-        first -= 1
-    return first
+    above = (place for place in reversed(rows) if heading < place < first)
+    return min(takewhile(lambda place: _is_lost_row(rows[place]), above), default=first)
 
 
 def _is_lost_row(row: Sequence[str]) -> bool:

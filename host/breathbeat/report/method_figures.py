@@ -260,7 +260,9 @@ def calibration(analysis: Analysis) -> Plate | None:
     fit = saved.fit
     rates = np.linspace(min(fit.rates_per_min), max(fit.rates_per_min))
     axes.plot(rates, [fit.predict(rate) for rate in rates], color=BREATH)
-    axes.plot(fit.rates_per_min, fit.values, "o", color=BREATH, ms=4, label="Paced calibration")
+    axes.plot(
+        fit.rates_per_min, fit.values, "o", c=BREATH, ms=8, mfc="none", label="Paced calibration"
+    )
     results = (part.unrelated for part in analysis.segments or [analysis])
     points = [(r.rate_per_min, r.measured_ms_per_unit) for r in results if r and r.valid]
     axes.plot(*np.array(points, float).reshape(-1, 2).T, "s", c=HEART, ms=4, label="This recording")

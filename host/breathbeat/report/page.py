@@ -23,7 +23,6 @@ _SOURCES = {
     "resp_file": "Respiration from",
     "sensor": "Sensor",
     "board": "Board",
-    "clock": "Start time from",
     "edits": "Edits in review",
 }
 # Where a method's p belongs to another output than its headline: that output and its bounds.
@@ -113,7 +112,8 @@ class _Page:
             length += f" ({span_text(recording.start_s, recording.end_s)})"
         pairs = [("Length", length)]
         if recording.started_at:
-            pairs.append(("Started", recording.started_at.isoformat(" ", "seconds")))
+            known_by = f" ({recording.source['clock']})" if "clock" in recording.source else ""
+            pairs.append(("Started", recording.started_at.isoformat(" ", "seconds") + known_by))
         pairs += [
             (text, recording.source[k]) for k, text in _SOURCES.items() if k in recording.source
         ]

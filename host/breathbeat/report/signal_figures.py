@@ -19,7 +19,7 @@ from breathbeat.report.style import (
     short,
     time_axis,
 )
-from breathbeat.stretches import span_text
+from breathbeat.stretches import END, span_text
 
 _EXCERPT_S = 20.0
 # Beyond this, single beats and breaths would merge into a smear.
@@ -36,7 +36,8 @@ def overview(analysis: Analysis) -> Plate | None:
     sides = [side for side in present if present[side]]
     if not sides or recording.duration_s <= 0:
         return None
-    figure, axes = panels(len(sides), height_inches=0.5 + 1.25 * len(sides))
+    marked = 0 < len(recording.marks) <= _MOST_MARKS
+    figure, axes = panels(len(sides), height_inches=0.5 + 1.3 * len(sides) + 0.7 * marked)
     time_axis(axes[-1], recording)
     detailed = recording.duration_s <= _LONGEST_IN_DETAIL_S
     for panel, side in zip(axes, sides, strict=True):
@@ -60,7 +61,7 @@ def overview(analysis: Analysis) -> Plate | None:
             panel.text(0.5, 0.5, "Nothing usable", ha="center", transform=panel.transAxes)
         panel.set_ylabel(label)
         _shade_unusable(panel, recording, side)
-    if len(recording.marks) <= _MOST_MARKS:
+    if marked:
         _draw_marks(axes, recording)
     caption = "The whole recording"
     caption += "." if detailed else ": medians, with bands from the 10th to the 90th percentile."
@@ -107,7 +108,8 @@ def _draw_marks(axes: list[Axes], recording: Recording) -> None:
         at = mark.time_s
         for panel in axes:
             panel.axvline(at, color=GREY, lw=0.5, ls=":")
-        if mark.time_s - named_s > _MARK_ROOM * recording.duration_s:
+        has_room = mark.time_s - named_s > _MARK_ROOM * recording.duration_s
+        if has_room and not mark.text.startswith(END):
             named_s = mark.time_s
             across = axes[0].get_xaxis_transform()
             axes[0].text(at, 1.02, short(mark.text, 16), rotation=60, size=6.5, transform=across)
