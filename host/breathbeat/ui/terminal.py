@@ -40,9 +40,11 @@ class TerminalApp(App[None]):
         therefore ends at once, and `on_hang_up` (called in another thread) is the only cleanup.
         """
         woken, closed = threading.Event(), threading.Event()
+        # Not every hang-up sends a signal. Textual's stand-in for stdout would not notice one.
+        terminal = sys.stdout.fileno()
 
         def watch() -> None:
-            while not woken.wait(_HANG_UP_CHECK_S) and sys.stdout.isatty():
+            while not woken.wait(_HANG_UP_CHECK_S) and os.isatty(terminal):
                 pass
             if not closed.is_set():
                 try:

@@ -16,15 +16,17 @@ _LOGIN = "import os, sys; os.login_tty(0); os.execv(sys.executable, sys.argv[1:]
 
 
 class Terminal:
-    def __init__(self, *arguments, size=(80, 24), env=None, cwd=None):
+    def __init__(self, *arguments, size=(80, 24), env=None, cwd=None, controlling=True):
         self._master, slave = os.openpty()
         fcntl.ioctl(slave, termios.TIOCSWINSZ, struct.pack("4H", size[1], size[0], 0, 0))
         command = [sys.executable, "-m", "breathbeat", *map(str, arguments)]
         unset = ("COLUMNS", "LINES", "NO_COLOR")
         inherited = {name: value for name, value in os.environ.items() if name not in unset}
         self.process = subprocess.Popen(
-            [sys.executable, "-S", "-c", _LOGIN, *command],
+            [sys.executable, "-S", "-c", _LOGIN, *command] if controlling else command,
             stdin=slave,
+            stdout=slave,
+            stderr=slave,
             env=inherited | {"TERM": "xterm", "PYTHONIOENCODING": "utf-8"} | (env or {}),
             cwd=cwd,
         )

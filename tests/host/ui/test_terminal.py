@@ -119,6 +119,14 @@ def test_the_demo_shows_all_five_and_leaves_nothing(tmp_path, ending):
     assert bool(colours) == ("NO_COLOR" not in env)
 
 
+def test_a_terminal_that_goes_without_a_signal_is_noticed(tmp_path):
+    with Terminal("demo", env={"TMPDIR": str(tmp_path)}, controlling=False) as terminal:
+        terminal.expect("link ok")
+        terminal.hang_up()
+        terminal.process.wait(60)
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_the_demo_without_a_terminal_prints_the_analysis(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     output = cli("demo", cwd=tmp_path).stdout
