@@ -41,16 +41,19 @@ _T_WAVE_TICKS = 225
 # Beside a wide complex, a peaked one may reach this percentage. It comes within 360 ms.
 _PEAKED_T = 60
 _PEAKED_T_TICKS = 180
+_PEAKED_T_BEATS = 3
 _LONGEST_RR = 5 * SAMPLE_RATE_HZ // 2
 _FIRST_RR = 4 * SAMPLE_RATE_HZ // 5
 # The mean interval is kept in fractions of a tick, so that it can move slowly.
 _RR_SHIFT = 6
 _FIRST_INTERVALS = 3
 
-# Noise, in percent of a beat's height. Below these the rhythm is followed closely, a beat of the
-# usual shape is trusted whatever its points, and new shapes are learnt.
+# Noise, in percent of a beat's height. Below this the rhythm is followed closely, and a beat of
+# the usual shape is trusted whatever its points.
 _CLEAN = 13
+# Below this a small beat is believed to show that the signal has shrunk.
 _HARMLESS = 20
+# Below this new shapes are learnt.
 _QUIET = 35
 # Above this a second of signal is of no use.
 _HOPELESS = 70
@@ -93,13 +96,15 @@ class Evidence:
         self._fine_rr = self._fine_spread = 0
         self._t_wave_until = self._t_wave_bar = 0
         self._last_height = 0
+        # For how many more beats a peaked T wave is expected.
+        self._peaked_t_beats = 0
         # The last beat was like neither the usual one nor the one before it in size.
         self._jumped = False
 
     def restart(self, model: Candidate, start: int, rr: int, calm: bool) -> None:
         """Expect beats like `model` from `start`, which may lie just after an unseen beat."""
         self.shapes.restart(model.main_lobe(), model.height)
-        self._last_height = model.height
+        self._last_height, self._peaked_t_beats = model.height, _PEAKED_T_BEATS
         self.last = self.due = start - _LONGEST_RR
         self.rr, self.beats = min(rr, _FIRST_RR), 0
         self._fine_rr = self.rr << _RR_SHIFT
@@ -113,18 +118,23 @@ class Evidence:
         points = self._weigh_shape(candidate)
         if candidate.at < self._t_wave_until:
             bar = max(bar, self._t_wave_bar)
+        clean = self._below(_CLEAN, self.shapes.usual.height)
         since = candidate.at - self.last
         if (
             since < _PEAKED_T_TICKS
             and 3 * since < 2 * self.rr
             and 100 * candidate.height < _PEAKED_T * self._last_height
         ):
-            bar = max(bar, self._last_height)
+            # A T wave is there at every beat. A lone peak in a clean signal is an ectopic beat.
+            if self._peaked_t_beats or not clean:
+                bar = max(bar, self._last_height)
+            if 4 * candidate.height > self._last_height:
+                self._peaked_t_beats = _PEAKED_T_BEATS
         points += min(_doublings(candidate.height, bar), _HEIGHT_MOST)
         early = self.rr - (self._fine_spread >> _RR_SHIFT) - since
         if early > 0:
             cost = min(_EARLY * early // self.rr, _EARLY_MOST)
-            if candidate.at >= self._t_wave_until and self._below(_CLEAN, self.shapes.usual.height):
+            if clean and candidate.at >= self._t_wave_until:
                 # In a clean signal there is little else that an early complex could be.
                 cost >>= 1
             points -= cost
@@ -147,7 +157,9 @@ class Evidence:
             return BEAT_CLIPPED
         if beat.distance >= UNLIKE or self._jumped:
             return BEAT_ODD_SHAPE if self._below(_QUIET, beat.height) else BEAT_NOISY
-        trusted = beat.points >= _TRUSTED or self._below(_HARMLESS, beat.height)
+        if beat.shape and beat.shape is not self.shapes.usual and beat.shape.ectopic():
+            return BEAT_ODD_SHAPE
+        trusted = beat.points >= _TRUSTED or self._below(_CLEAN, beat.height)
         return BEAT_NORMAL if trusted else BEAT_NOISY
 
     def accept(self, beat: Candidate) -> int:
@@ -165,6 +177,7 @@ class Evidence:
             self.due += max(self.rr - rr, 0)
         self._t_wave_until = beat.at + min(self.rr >> 1, _T_WAVE_TICKS)
         self._t_wave_bar = beat.height // 3
+        self._peaked_t_beats = max(self._peaked_t_beats - 1, 0)
         self.beats = min(self.beats + 1, _FIRST_INTERVALS + 1)
         return beat.centre * SUBTICKS + subticks
 

@@ -52,6 +52,10 @@ class Shape:
     def familiar(self) -> bool:
         return self.share >= _FAMILIAR_SHARE
 
+    def ectopic(self) -> bool:
+        """Tell whether the shape recurs, and nearly always early."""
+        return self.familiar() and 4 * self.timely_share < self.share
+
     def distance(self, lobe: Lobe) -> int:
         total, index, outline = 0, 0, lobe.outline
         for point in self.outline:
