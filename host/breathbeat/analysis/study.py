@@ -3,7 +3,7 @@
 import os
 import signal
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
 from functools import partial
 from inspect import signature
 from pathlib import Path
@@ -56,7 +56,7 @@ def analyze_many(
         broken = _run_in_processes(work, unique, keep, jobs or _cores())
         dead = [name for name in broken if _run_in_processes(work, [name], keep, 1)]
     else:
-        dead = _run(executor, work, unique, keep)
+        dead = _run_on(executor, work, unique, keep)
     for name in dead:
         keep(_failure(name, _DIED))
     return [results[name] for name in names]
@@ -92,32 +92,48 @@ def _run_in_processes(
     workers = max(min(jobs, len(names)), 1)
     # On Ctrl-C the workers end at once and in silence.
     interrupt = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with ProcessPoolExecutor(workers, initializer=interrupt) as executor:
-        return _run(executor, work, names, keep)
+    executor = ProcessPoolExecutor(workers, initializer=interrupt)
+    try:
+        return _run(executor, work, names, keep, {})
+    finally:
+        # Cancelling from here would race with the pool's own reaction to the workers' end.
+        executor.shutdown(cancel_futures=True)
 
 
-def _run(
+def _run_on(
     executor: Executor, work: _Work, names: list[str], keep: Callable[[Result], None]
 ) -> list[str]:
-    """Return the files that were lost because the executor broke."""
-    futures, lost = {}, []
+    """Leave the caller's executor running, and none of our work in it."""
+    futures: dict[Future[Result], str] = {}
     try:
-        for name in names:
-            try:
-                futures[executor.submit(work, name)] = name
-            except BrokenExecutor:
-                lost.append(name)
-        for future in as_completed(futures):
-            name, error = futures[future], future.exception()
-            if isinstance(error, BrokenExecutor):
-                lost.append(name)
-            elif error:
-                keep(_failure(name, f"A fault in breathbeat stopped this file ({error!r})."))
-            else:
-                keep(future.result())
+        return _run(executor, work, names, keep, futures)
     finally:
         for future in futures:
             future.cancel()
+
+
+def _run(
+    executor: Executor,
+    work: _Work,
+    names: list[str],
+    keep: Callable[[Result], None],
+    futures: dict[Future[Result], str],
+) -> list[str]:
+    """Return the files that were lost because the executor broke."""
+    lost = []
+    for name in names:
+        try:
+            futures[executor.submit(work, name)] = name
+        except BrokenExecutor:
+            lost.append(name)
+    for future in as_completed(futures):
+        name, error = futures[future], future.exception()
+        if isinstance(error, BrokenExecutor):
+            lost.append(name)
+        elif error:
+            keep(_failure(name, f"A fault in breathbeat stopped this file ({error!r})."))
+        else:
+            keep(future.result())
     return lost
 
 

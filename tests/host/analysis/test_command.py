@@ -1,8 +1,11 @@
 import csv
 import json
 import os
+import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -70,6 +73,22 @@ def test_any_executor_can_be_handed_in(folder):
     assert [magnitude(small), magnitude(large)] == pytest.approx([50, 140], rel=0.1)
     assert (large["duration_s"], len(seen)) == (130, 3)
     assert "nowhere.csv" in missing["error"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+def test_ctrl_c_ends_a_study_without_a_traceback(folder, tmp_path):
+    paths = [tmp_path / f"{number}.csv" for number in range(40)]
+    for path in paths:
+        path.symlink_to(folder / "small.csv")
+    command = [sys.executable, "-m", "breathbeat", "analyze", "--jobs", "2", *paths]
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    # A test run in the background would otherwise hand down its deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, start_new_session=True, preexec_fn=listen, **streams) as process:
+        assert "[1/40]" in process.stderr.readline()
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode != 0
 
 
 def die_on_bad(name, **_):
