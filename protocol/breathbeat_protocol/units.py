@@ -32,5 +32,5 @@ BELT_OFF = 16
 BELT_CLIPPED = 32
 HUM = 64
 
-# A lithium cell with about a tenth left, seen through a Schottky diode.
+# Three NiMH cells, or one lithium cell, are nearly empty here.
 LOW_BATTERY_MV = 3250
