@@ -1,5 +1,6 @@
 """BIOPAC AcqKnowledge files."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from breathbeat.recording import Channel, Mark
 
 # Marker positions are 32-bit, and go negative when the start of a recording is cut off.
 _POSITIONS = 1 << 32
+_NO_MARKERS = "The end of the file is damaged, so its markers and segment breaks are unknown."
 _NEW_SEGMENT = "Append"
 
 
@@ -33,7 +35,7 @@ def open_acq(path: Path) -> Source:
         for index in request.indices:
             found = file.channels[index]
             if found.data is None or len(found.data) < found.point_count:
-                raise _damaged(path, "its samples cannot be read")
+                raise _damaged(path)
             name, unit, _ = listings[index]
             sound = None if file.is_compressed else whole_rounds // found.frequency_divider
             channels.append(
@@ -50,6 +52,7 @@ def open_acq(path: Path) -> Source:
             marks=[Mark(at_s, m.text or m.type) for at_s, m in placed if at_s or not _starts(m)],
             joins_s=[at_s for at_s, m in placed if at_s and _starts(m)],
             started_at=file.earliest_marker_created_at,
+            warnings=[_NO_MARKERS] * (file.event_markers is None),
         )
 
     return Source("BIOPAC", listings, load)
@@ -62,18 +65,24 @@ def _starts(marker: Any) -> bool:
 
 def _read(path: Path, function: str, **options: object) -> Any:
     read = getattr(require("bioread", "Reading BIOPAC .acq"), function)
+    # bioread prints its troubles, which would bury our one message.
+    logger = logging.getLogger("bioread")
+    level = logger.level
     with path.open("rb") as file:
+        logger.setLevel(logging.CRITICAL)
         try:
             found = read(file, **options)
         except Exception as error:  # A damaged file can fail anywhere inside bioread.
-            raise _damaged(path, str(error)) from error
+            raise _damaged(path) from error
+        finally:
+            logger.setLevel(level)
     if found is None or not found.channels:
-        raise _damaged(path, "its header cannot be read")
+        raise _damaged(path)
     return found
 
 
-def _damaged(path: Path, detail: str) -> BreathbeatError:
+def _damaged(path: Path) -> BreathbeatError:
     return BreathbeatError(
-        f"{path} is cut short, damaged or not an AcqKnowledge file ({detail}). Copy it again, or "
-        "save it as text from AcqKnowledge."
+        f"{path} is cut short, damaged or not an AcqKnowledge file. Copy it again, or save it as "
+        "text from AcqKnowledge."
     )

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
                     limits.check_fits_memory(path, _check_header(path, file, member.file_size))
         with np.load(path, allow_pickle=False) as arrays:
             return dict(arrays)
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, EOFError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error) as error:
         raise BreathbeatError(
             f"{path} is not a readable NumPy file ({error}). Save it again with numpy.save."
         ) from error

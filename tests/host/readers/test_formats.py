@@ -179,6 +179,8 @@ def test_numpy_files(tmp_path):
         assert_clean(read_signals(path, fs=250, ecg=2, resp=1))
     with pytest.raises(BreathbeatError, match="claims 9,600 bytes"):
         read_signals(saved(tmp_path, path.read_bytes()[:500], "cut.npy"))
+    with pytest.raises(BreathbeatError, match="not a readable NumPy file"):
+        read_signals(saved(tmp_path, path.read_bytes().replace(b"}", b" ", 1), "bad.npy"))
     np.save(path, np.array([{}], object))
     with pytest.raises(BreathbeatError, match="pickled"):
         read_signals(path)

@@ -50,6 +50,12 @@ def test_a_cut_acq_file_is_refused(data, tmp_path, version, share):
         read_signals(path)
 
 
+def test_an_acq_file_that_lost_only_its_markers_says_so(data, tmp_path):
+    content = (data / "formats/acq/physio-3.8.1.acq").read_bytes()
+    (path := tmp_path / "cut.acq").write_bytes(content[:-875])
+    assert "markers" in read_signals(path).warnings[0]
+
+
 def test_a_skewed_signal_reads_in_pieces_as_wfdb_reads_it_whole(data):
     whole = wfdb.rdrecord(str(data / "formats/wfdb/03700181"), smooth_frames=False).e_p_signal[2]
     resp = read_signals(data / "formats/wfdb/03700181.hea").resp

@@ -1,0 +1,14 @@
+"""Draws docs/images/report.png: one of the report's figures, for the synthetic subject."""
+
+from pathlib import Path
+
+from breathbeat.analysis import analyze
+from breathbeat.detection import detect
+from breathbeat.report.method_figures import method_figure
+from breathbeat.report.style import look
+from breathbeat.virtual.subject import Subject
+
+analysis = analyze(detect(Subject().signals(300)))
+with look():
+    figure = method_figure(analysis, "phase_pattern").figure
+    figure.savefig(Path(__file__).parents[1] / "images" / "report.png", dpi=90)
