@@ -1,7 +1,6 @@
 """`breathbeat analyze`."""
 
 import json
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,8 +35,6 @@ def analyze(
     ] = None,
 ) -> None:
     """Give every RSA estimate, and the heart and breathing figures, of one recording or a study."""
-    # The sums are small: more threads would only get in the way of the other files' processes.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from breathbeat.analysis.summary import format_analysis, format_study
 
     if table:

@@ -1,5 +1,6 @@
 """Arguments that the commands which talk to a board have in common."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,4 +12,8 @@ Port = Annotated[
         "Left out, the board is found.",
         show_default=False,
     ),
+]
+NewRecording = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="The new .bbeat file. Left out, it is named by the time."),
 ]

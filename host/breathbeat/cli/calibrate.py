@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from breathbeat.cli.analyze import AsJson
-from breathbeat.cli.board_options import Port
+from breathbeat.cli.board_options import NewRecording, Port
 from breathbeat.cli.console import say, tell
 from breathbeat.cli.display_options import DisplayOptions
 from breathbeat.cli.read_options import ReadOptions
@@ -40,12 +40,7 @@ def calibrate(
             help="wilhelm, wilhelm-short, barreda, gilad, or a TOML file of your own.",
         ),
     ] = "wilhelm",
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="The new .bbeat file. Left out, it is named by the time."
-        ),
-    ] = None,
+    output: NewRecording = None,
     save: Annotated[
         Path | None,
         typer.Option(

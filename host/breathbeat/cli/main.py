@@ -1,6 +1,7 @@
 """The `breathbeat` program."""
 
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -42,6 +43,8 @@ def _program(
 
 
 def main() -> None:
+    # The sums are small: more threads would only spin, and hold up a study's other processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from breathbeat.cli.board_options import NewRecording
 from breathbeat.cli.console import say, tell
 from breathbeat.cli.display_options import DisplayOptions
 from breathbeat.cli.read_options import ReadOptions
@@ -40,12 +41,7 @@ def monitor(
             show_default=False,
         ),
     ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="The new .bbeat file. Left out, it is named by the time."
-        ),
-    ] = None,
+    output: NewRecording = None,
     duration: Annotated[
         float | None,
         typer.Option(metavar="S", help="Record this long and exit. With a file: watch this long."),

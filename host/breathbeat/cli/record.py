@@ -8,19 +8,14 @@ from typing import Annotated
 
 import typer
 
-from breathbeat.cli.board_options import Port
+from breathbeat.cli.board_options import NewRecording, Port
 from breathbeat.cli.console import tell
 from breathbeat.text import clock
 
 
 def record(
     port: Port = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="The new .bbeat file. Left out, it is named by the time."
-        ),
-    ] = None,
+    output: NewRecording = None,
     duration: Annotated[
         float | None, typer.Option(metavar="S", help="Stop after this long, by the board's clock.")
     ] = None,

@@ -61,9 +61,16 @@ def scalars(result: Estimate) -> dict[str, Any]:
     return {
         "valid": result.valid,
         "reason": result.reason,
-        **{name: n if n is not None and math.isfinite(n) else None for name, n in numbers.items()},
+        **{name: _published(n) for name, n in numbers.items()},
         "warnings": list(result.warnings),
     }
+
+
+def _published(number: float | None) -> float | None:
+    """The last digits depend on the order of sums, so on the processor and its threads."""
+    if number is None or not math.isfinite(number):
+        return None
+    return float(f"{number:.10g}") if isinstance(number, float) else number
 
 
 class Unsupported(Exception):

@@ -24,15 +24,16 @@ def write_tape(path, seconds, **physiology):
     return path
 
 
+def find_micropython():
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    program = shutil.which("micropython", path=folders)
+    return program or pytest.skip("needs MicroPython's unix port, which has no wheel here")
+
+
 def micropython(script, *arguments):
     """Run one of the rig's scripts with a Pico's heap, and return what it prints."""
-    program = shutil.which(
-        "micropython", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    )
-    if not program:
-        pytest.skip("needs MicroPython's unix port, for which this machine has no wheel")
     done = subprocess.run(
-        [program, "-X", "heapsize=200K", RIG / script, *map(str, arguments)],
+        [find_micropython(), "-X", "heapsize=200K", RIG / script, *map(str, arguments)],
         env={**os.environ, "MICROPYPATH": f"{ROOT}/firmware:{ROOT}/protocol:{RIG}"},
         capture_output=True,
         text=True,

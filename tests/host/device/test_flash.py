@@ -1,5 +1,4 @@
 import os
-import shutil
 import subprocess
 from contextlib import nullcontext
 from hashlib import sha256
@@ -15,6 +14,7 @@ from breathbeat.device.link import Link
 from breathbeat.errors import BreathbeatError
 from breathbeat_firmware.settings import load_settings
 from tests.firmware.boards.emulator import NO_IMAGE, EmulatedPico, has_image
+from tests.firmware.rig.host import find_micropython
 
 SETTINGS_V1 = Path(__file__).parents[2] / "formats" / "settings-v1.json"
 PICO = Interpreter("micropython", (1, 28), "Raspberry Pi Pico with RP2040", 6)
@@ -184,9 +184,7 @@ def test_the_folder_loads_under_micropython_and_loses_only_stale_modules(tmp_pat
     write_folder(tmp_path, Changes())
     found = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
     assert found == {*firmware_files("pico"), "breathbeat.json", "notes.txt"}
-    if not shutil.which("micropython"):
-        pytest.skip("needs the unix port of MicroPython")
-    command = ["micropython", "-c", "import breathbeat_firmware.instrument"]
+    command = [find_micropython(), "-c", "import breathbeat_firmware.instrument"]
     subprocess.run(command, cwd=tmp_path, check=True)
 
 
