@@ -7,6 +7,7 @@ changes of breathing. Without the public data it is the synthetic subject.
 """
 
 import argparse
+import compileall
 import json
 import os
 import statistics
@@ -114,6 +115,9 @@ def main():
     options = parser.parse_args()
     if not options.no_peer and not find_spec("neurokit2"):
         sys.exit("NeuroKit2 is missing. Run pip install '.[benchmarks]', or pass --no-peer.")
+    # pip compiles what it installs, the peer included, but not a checkout.
+    for package in ("breathbeat", "breathbeat_firmware", "breathbeat_protocol"):
+        compileall.compile_dir(Path(find_spec(package).origin).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         path, night = ours(Path(folder), NIGHT_HOURS, options.runs)
         checks = [(night.peak_mb <= MOST_MB, f"{night.peak_mb:.0f} MB (at most {MOST_MB})")]

@@ -42,11 +42,13 @@ def write(bundle: Bundle, folder: Path) -> None:
         if not annotations:
             continue
         times_s, symbols, notes = zip(*annotations, strict=True)
+        samples = np.rint(np.array(times_s) * ANNOTATION_RATE_HZ).astype(np.int64)
         with quiet():
             wfdb.wrann(
                 name,
                 suffix,
-                np.rint(np.array(times_s) * ANNOTATION_RATE_HZ).astype(np.int64),
+                # WFDB takes a comment at sample 0 for a definition, and hides it.
+                np.maximum(samples, 1) if suffix == MARKS else samples,
                 symbol=list(symbols),
                 aux_note=list(notes),
                 fs=ANNOTATION_RATE_HZ,

@@ -1,7 +1,7 @@
 """Reading chosen columns of a text table into arrays."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -162,7 +162,9 @@ class _Parser:
             lines = text.replace(",", ".").split("\n")
         with suppress(ValueError):
             separator = None if delimiter == SPACES else delimiter
-            clocks = dict.fromkeys(self._clocks, cells.clock_s)
+            clocks: dict[int | str, Callable[[str], float]] = dict.fromkeys(
+                self._clocks, cells.clock_s
+            )
             return np.loadtxt(
                 lines, delimiter=separator, usecols=self._wanted, converters=clocks, ndmin=2
             )

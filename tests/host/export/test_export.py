@@ -133,6 +133,12 @@ def test_wfdb_reads_the_same_values(bundle, tmp_path):
     assert breaths.sample[1::2] / breaths.fs == pytest.approx(recording.expiration_s, abs=1e-4)
 
 
+def test_wfdb_keeps_a_mark_at_the_very_start(tmp_path):
+    recording = replace(Subject().truth(10), marks=(Mark(0, "## lying"),))
+    (mark,) = read_signals(written(Bundle(analyze(recording), "a", {}), "wfdb", tmp_path)).marks
+    assert (mark.text, mark.time_s) == ("## lying", pytest.approx(0, abs=2e-4))
+
+
 def test_bids_has_the_required_parts(tmp_path):
     bundle = replace(bundle_of(signals_at(resp_hz=250)), name="sub-07_ses-b_task-tilt_physio")
     path = written(bundle, "bids", tmp_path)
