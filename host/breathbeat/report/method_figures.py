@@ -41,9 +41,9 @@ _LEAST_COHERENCE = 0.5
 
 
 def _closed(phases_rad: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Carry a curve round to the end of the cycle. `values` may have a row for each curve."""
-    around = np.concatenate([values[..., -1:], values, values[..., :1]], axis=-1)
-    return np.concatenate([phases_rad[-1:] - _TURN, phases_rad, phases_rad[:1] + _TURN]), around.T
+    """Carry a periodic curve round to both ends of the cycle."""
+    phases = np.concatenate([phases_rad[-1:] - _TURN, phases_rad, phases_rad[:1] + _TURN])
+    return phases, np.pad(values, 1, mode="wrap")
 
 
 def _draw_pattern(axes: Axes, result: PhasePattern, colour: str, label: str) -> None:
@@ -62,7 +62,7 @@ def _phase_pattern(result: PhasePattern, recording: Recording) -> Plate:
         (~result.kept, GREEN, "Set aside"),
         (result.kept, BREATH, "Kept"),
     ):
-        curves = _closed(result.phases_rad, result.cycles_ms[chosen])
+        curves = result.phases_rad, result.cycles_ms[chosen].T
         for line in cycles.plot(*curves, c=colour, lw=0.4, alpha=0.4) if chosen.any() else ():
             line.set_rasterized(result.cycles_ms.size > 10 * _MOST_VECTOR_MARKS)
         cycles.plot([], [], color=colour, label=label)
