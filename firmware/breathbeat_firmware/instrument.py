@@ -217,7 +217,7 @@ class Instrument:
             self._close_log()
 
     def _stop_stream(self) -> None:
-        self._link.journal.flush()
+        self._link.journal.interrupt()
         self._streaming = self._raw = False
         self._connect_journals()
 

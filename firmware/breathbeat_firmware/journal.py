@@ -60,6 +60,12 @@ class Journal:
         self._emit_batch(frames.BREATHS, self._breaths, 1)
         self.end_ecg()
 
+    def interrupt(self) -> None:
+        """Flush, and leave a hole in the numbering for the events that will now be missed."""
+        self.flush()
+        self._beats.skip_number()
+        self._breaths.skip_number()
+
     def _emit_batch(self, kind: int, batch: payloads.Batch, least: int) -> None:
         if len(batch.data) >= least:
             self.emit(kind, batch.tick, batch.take())

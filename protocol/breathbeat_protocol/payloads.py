@@ -105,6 +105,10 @@ class EventBatch(Batch):
         self.data.extend(struct.pack("<H", step << 2 | kind))
         self._number = (self._number + 1) & 0xFFFF
 
+    def skip_number(self) -> None:
+        """Tell a reader that events are missing here. The batch must be empty."""
+        self._number = (self._number + 1) & 0xFFFF
+
 
 def beat_batch() -> EventBatch:
     return EventBatch(SUBTICKS)

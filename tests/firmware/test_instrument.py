@@ -119,6 +119,16 @@ def test_the_board_logs_by_itself_once_its_host_has_gone(bench, tmp_path):
     assert board.armed
 
 
+def test_a_pause_in_the_stream_within_one_second_still_breaks_the_beats(bench, tmp_path):
+    pauses = [
+        (n + at, word) for n in (20, 23) for at, word in ((0.05, b"STOP\n"), (0.9, b"START\n"))
+    ]
+    board = bench(28, script=[(0, b"START\n"), *pauses]).run()
+    stream = streamed(board, tmp_path)
+    assert len(stream.crop(1, 27).beats_s) < len(Subject().truth(28).crop(1, 27).beats_s)
+    assert stream.intervals.rr_ms[stream.intervals.usable].max() < 1100
+
+
 def test_a_bouncing_press_is_one_mark_and_a_stuck_button_none(bench, tmp_path):
     board = bench(30)
     board.presses = {*range(100), 200, 202, 203, 205, 400}
