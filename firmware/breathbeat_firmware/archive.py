@@ -41,15 +41,17 @@ def answer(folder: str, on_card: bool, name: str, numbers: "list[int]") -> "Repl
 def _list(folder: str, on_card: bool) -> "Replies":
     numbers = log_numbers(folder)
     for number in numbers:
-        entry = _describe(log_path(folder, number))
-        entry["log"] = number
+        entry: dict[str, Any] = {"log": number, "bytes": 0}
+        try:
+            _describe(log_path(folder, number), entry)
+        except (OSError, ValueError):
+            pass  # One log that cannot be read must not hide the others.
         yield entry
     yield {"done": True, "logs": len(numbers), "free": None if on_card else free_bytes(folder)}
 
 
-def _describe(path: str) -> "dict[str, Any]":
-    size = os.stat(path)[6]
-    entry: dict[str, Any] = {"bytes": size}
+def _describe(path: str, entry: "dict[str, Any]") -> None:
+    entry["bytes"] = size = os.stat(path)[6]
     with open(path, "rb") as file:
         head = frames.Decoder().feed(file.read(_CHUNK_BYTES), True)
         file.seek(max(size - _TAIL_BYTES, 0))
@@ -61,7 +63,6 @@ def _describe(path: str) -> "dict[str, Any]":
         # A commit's STATUS frame carries the time at which it was made.
         ends = [frame for frame in tail if frame.kind == frames.STATUS] or tail
         entry["duration_s"] = ((ends[-1].tick - head[0].tick) & TICK_MASK) // SAMPLE_RATE_HZ
-    return entry
 
 
 def _chunks(path: str, offset: int, count: int) -> "Iterator[bytes]":

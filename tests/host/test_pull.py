@@ -87,10 +87,27 @@ def test_the_board_keeps_a_log_whose_checksum_differs(board, flash):
     assert contents(flash) == stored
 
 
-def test_a_board_that_stayed_on_knows_when_its_log_began(board, flash):
-    with Link(board.url) as link:
-        first = read_hello_of(flash / "0001.bbeat")
-        link.hello |= {"run": first["run"], "uptime_s": 3600}
+def test_a_log_that_cannot_be_read_does_not_keep_back_the_others(board, flash, tmp_path, cli):
+    stored = contents(flash)
+    (flash / "0003.bbeat").symlink_to("a bad sector")
+    (flash / "0004.bbeat").write_bytes(bytes(1 << 18))
+    (flash / "0005.bbeat").mkdir()
+    done = cli("pull", board.url, "-o", tmp_path / "out", ok=False)
+    assert contents(tmp_path / "out") == [*stored, bytes(1 << 18)]
+    assert all(f"cannot read log {number}" in done.stderr for number in (3, 5))
+
+
+def test_a_board_that_stayed_on_knows_when_its_log_began(board, flash, monkeypatch):
+    first, write_hello = read_hello_of(flash / "0001.bbeat"), payloads.write_hello
+    monkeypatch.setattr(payloads, "write_hello", lambda _: write_hello(first | {"uptime_s": 3600}))
+    # What the board said to an earlier host is still in its buffer.
+    stale = [frames.encode(frames.HELLO, 0, 0, write_hello(first | {"uptime_s": 200}))]
+    with (
+        Cable(
+            board.url, lambda data: stale.pop() + bytes(1 << 14) + data if stale else data
+        ) as cable,
+        Link(cable.url) as link,
+    ):
         listed = Archive(link).logs()
     age = datetime.now().astimezone() - listed[0].started_at
     assert timedelta(hours=1) <= age < timedelta(hours=1, minutes=1)

@@ -35,7 +35,7 @@ def pull(
 ) -> None:
     """List and download the logs that a board has recorded by itself."""
     from breathbeat.device.link import Link
-    from breathbeat.device.logs import Archive
+    from breathbeat.device.logs import Archive, BadLogError
     from breathbeat.device.ports import find_port
 
     given = _parse_time(start_time) if start_time else None
@@ -51,8 +51,14 @@ def pull(
         if given and len(chosen) > 1:
             raise BreathbeatError("A start time belongs to one log. Choose it with --log N.")
         # The longest goes first: it is the one that matters if the cable comes out.
+        faults = []
         for log in sorted(chosen, key=lambda log: -log.size_bytes):
-            _fetch(archive, log, output, given, delete)
+            try:
+                _fetch(archive, log, output, given, delete)
+            except BadLogError as error:
+                faults.append(str(error))
+        if faults:
+            raise BreathbeatError("\n".join(faults))
 
 
 def _parse_time(text: str) -> datetime:
@@ -70,8 +76,13 @@ def _show(logs: "list[BoardLog]", free_bytes: int | None) -> None:
         length = "unknown" if log.duration_s is None else clock(log.duration_s)
         started = f"{log.started_at:%Y-%m-%d %H:%M:%S}" if log.started_at else "unknown"
         say(f"{log.number:>4}  {length:>9}  {log.size_bytes / 1000:>7.1f} kB  {started}")
-    if free_bytes is not None:
-        say(f"Free: {free_bytes / 1000:.0f} kB. An hour takes about 40 kB.")
+    if free_bytes is None:
+        say(
+            "That is the SD card. If it ever filled or failed, the log went on in flash.\n"
+            "To see those logs, take the card out and restart the board."
+        )
+    else:
+        say(f"Free in flash: {free_bytes / 1000:.0f} kB. An hour takes about 40 kB.")
     if not all(log.started_at for log in logs):
         say(
             "The board has no clock, and forgets how old a log is when it is switched off.\n"

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from breathbeat.atomic import atomic_path
-from breathbeat.device.link import Link
+from breathbeat.device.link import Link, check_hello
 from breathbeat.errors import BreathbeatError
 from breathbeat_protocol import frames, payloads
 
@@ -20,6 +20,11 @@ _PATIENCE_S = 10.0
 _TRIES = 6
 _WINDOW_BYTES = 49152
 _PIECE_BYTES = 1 << 20
+_VERBS = {"SUM": "read", "READ": "read", "DELETE": "delete"}
+
+
+class BadLogError(BreathbeatError):
+    """A fault of the board's storage, which may spare its other logs."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Archive:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._greeted_at = datetime.now().astimezone()
+        self._hello, self._greeted_at = link.hello, datetime.now().astimezone()
         # Replies to an earlier host may still be on their way, and must not look like ours.
         self._tags = count(random.randrange(1 << 24))
         self.free_bytes: int | None = None
@@ -76,7 +81,7 @@ class Archive:
                     file.write(data)
                     progress(len(data))
             if not _matches(scratch, log.size_bytes, checksum):
-                raise BreathbeatError(
+                raise BadLogError(
                     f"The copy of log {log.number} does not match the board's checksum, and was "
                     "not kept. The log is still on the board: pull it again."
                 )
@@ -112,13 +117,20 @@ class Archive:
         deadline = time.monotonic() + _PATIENCE_S
         while time.monotonic() < deadline:
             for frame in self._link.frames():
+                if frame.kind == frames.HELLO:
+                    # The first may have lain in the board's USB buffer since an earlier host.
+                    self._hello = check_hello(frame, self._link.url)
+                    self._greeted_at = datetime.now().astimezone()
                 reply = payloads.read_json(frame.payload) if frame.kind == frames.REPLY else {}
                 if reply.get("tag") != tag:
                     continue
+                if reply.get("error") == "no storage" and self._hello.get("board") == "virtual":
+                    raise BreathbeatError("A virtual board keeps no logs. Use `breathbeat record`.")
                 if "error" in reply:
-                    raise BreathbeatError(
-                        f"The board cannot {name.lower()} its logs: {reply['error']}. Nothing on "
-                        "it was changed. Check its storage with `breathbeat doctor`."
+                    task = f"{_VERBS[name]} log {numbers[0]}" if numbers else "list its logs"
+                    raise BadLogError(
+                        f"The board cannot {task}: {reply['error']}. Nothing was lost by trying. "
+                        "Reseat the SD card, if there is one, restart the board and pull again."
                     )
                 yield reply
                 if reply.get("done"):
@@ -126,7 +138,7 @@ class Archive:
                 deadline = time.monotonic() + _PATIENCE_S
 
     def _describe(self, entry: dict[str, Any]) -> BoardLog:
-        hello, started_at = self._link.hello, None
+        hello, started_at = self._hello, None
         if "duration_s" in entry and entry["run"] == hello["run"]:
             age_s = hello["uptime_s"] - entry["uptime_s"]
             if age_s >= entry["duration_s"] - _PATIENCE_S:
