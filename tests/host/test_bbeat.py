@@ -8,11 +8,12 @@ import pytest
 
 from breathbeat.bbeat import belt
 from breathbeat.bbeat.follower import Follower
+from breathbeat.bbeat.notes import note_frame
 from breathbeat.bbeat.reader import read_bbeat
 from breathbeat.errors import BreathbeatError
 from breathbeat.virtual.subject import Subject
 from breathbeat_firmware.decimator import DELAY_TICKS, Decimator
-from breathbeat_protocol import frames
+from breathbeat_protocol import frames, payloads
 from breathbeat_protocol.units import TICK_MASK
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -84,10 +85,7 @@ def test_a_cut_or_damaged_file_gives_what_is_intact_and_a_warning(read):
 
 
 def test_time_runs_on_where_the_counter_wraps(read):
-    moved = b"".join(
-        frames.encode(f.kind, f.sequence, (f.tick - 50_000) & TICK_MASK, f.payload)
-        for f in frames.Decoder().feed(LOG)
-    )
+    moved = shifted(LOG, -50_000)
     assert np.array_equal(read(moved).beats_s, read(LOG).beats_s)
     assert read(moved).unusable == read(LOG).unusable
 
@@ -97,6 +95,47 @@ def test_two_files_end_to_end_lose_nothing_and_say_so(read):
     assert len(both.beats_s) == 2 * len(read(LOG).beats_s)
     assert both.intervals.rr_ms[both.intervals.usable].max() < 1100
     assert any("end to end" in warning for warning in both.warnings)
+
+
+def shifted(data, ticks, **hello):
+    return b"".join(
+        frames.encode(
+            f.kind,
+            f.sequence,
+            (f.tick + ticks) & TICK_MASK,
+            payloads.write_hello(payloads.read_hello(f.payload) | hello)
+            if f.kind == frames.HELLO
+            else f.payload,
+        )
+        for f in frames.Decoder().feed(data)
+    )
+
+
+def test_joined_recordings_keep_their_data_their_marks_and_the_first_start(read):
+    one = (FORMATS / "recording-v1.bbeat").read_bytes()
+    later = note_frame("clock", started_at="2030-01-01 00:00+00:00", source="given by the user")
+    alone, both = read(one), read(one + one + later)
+    shift_s = both.duration_s - alone.duration_s
+    assert both.crop(shift_s, both.end_s).beats_s == pytest.approx(alone.beats_s + shift_s)
+    assert [mark.time_s for mark in both.marks] == pytest.approx([5, 5 + shift_s])
+    assert both.started_at == alone.started_at
+    assert read(one + LOG).duration_s > 212
+
+
+def test_joined_logs_are_truly_placed_only_within_one_power_up(read):
+    same = read(LOG + shifted(LOG, 300 * 500))
+    assert [mark.time_s for mark in same.marks] == [10, 310]
+    assert not any("end to end" in warning for warning in same.warnings)
+    other = read(LOG + shifted(LOG, 300 * 500, run=-1))
+    assert any("time between them is unknown" in warning for warning in other.warnings)
+
+
+def test_raw_ecg_that_is_cut_off_an_open_file_is_missing(read, tmp_path):
+    data = (FORMATS / "recording-v1.bbeat").read_bytes()
+    ecg = read(data).ecg
+    (tmp_path / "a.bbeat").write_bytes(data[: len(data) // 2])
+    # The file holds 14 s: its 12, and the 2 for which the recorder listened on.
+    assert np.isfinite(ecg.read(0, ecg.count)).sum() / 500 == pytest.approx(7, abs=0.5)
 
 
 def test_what_a_later_version_adds_is_skipped(read):

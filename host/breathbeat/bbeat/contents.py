@@ -12,7 +12,7 @@ from breathbeat_protocol import frames, payloads
 from breathbeat_protocol.frames import Frame
 from breathbeat_protocol.units import BLOCK, SAMPLE_RATE_HZ, SUBTICKS
 
-_LONGEST_DAYS = 60
+LONGEST_DAYS = 60
 # A file whose HELLO is lost is taken to start at tick 0 if its first tick is below this.
 _LIKELY_FIRST_TICKS = 3600 * SAMPLE_RATE_HZ
 
@@ -45,6 +45,9 @@ class Contents:
         self.bad_frames = 0
         self.has_data = False
         self._presses = 0
+        # Of files that were joined end to end: where the latest begins, and a log's power-up.
+        self._part_start_s = 0.0
+        self._log_run: object = None
         # A board's tick, and its place on the time line.
         self._anchor: tuple[int, int] | None = None
 
@@ -63,9 +66,9 @@ class Contents:
         if self._anchor is None:
             self._anchor = (0 if tick < _LIKELY_FIRST_TICKS else tick, 0)
         place = self._anchor[1] + payloads.ticks_between(self._anchor[0], tick)
-        if place > _LONGEST_DAYS * 86400 * SAMPLE_RATE_HZ:
+        if place > LONGEST_DAYS * 86400 * SAMPLE_RATE_HZ:
             raise BreathbeatError(
-                f"{self._path} spans more than {_LONGEST_DAYS} days, which is the limit. "
+                f"{self._path} spans more than {LONGEST_DAYS} days, which is the limit. "
                 "Record long studies in several files."
             )
         self._anchor = tick, place
@@ -78,14 +81,27 @@ class Contents:
                 f"{self._path} is in format {version}, and this breathbeat reads format "
                 f"{frames.VERSION}. Update breathbeat."
             )
+        hello = payloads.read_hello(frame.payload)
+        is_log = not hello.get("streaming")
         if self._anchor is None:
             self._anchor = frame.tick, 0
-        elif self._place(frame.tick) < self.end_tick:
+        elif self._place(frame.tick) < self.end_tick or (
+            is_log and hello.get("run") != self._log_run
+        ):
             # Two files were joined. The second goes after the first, across a nominal gap.
             self._anchor = frame.tick, self.end_tick // BLOCK * BLOCK + SAMPLE_RATE_HZ
             self.joins += 1
-            self._interrupt()
-        self.hello = self.hello or payloads.read_hello(frame.payload)
+            self._begin_part()
+        elif is_log:  # A later log of the same power-up, whose ticks give its true place.
+            self._begin_part()
+        self._log_run = hello.get("run") if is_log else None
+        self.hello = self.hello or hello
+
+    def _begin_part(self) -> None:
+        assert self._anchor
+        self._part_start_s = self._anchor[1] / SAMPLE_RATE_HZ
+        self.limit_s, self.link_up = math.inf, True
+        self._interrupt()
 
     def _add_data(self, frame: Frame, tick: int) -> None:
         kind, payload, end_tick = frame.kind, frame.payload, tick
@@ -120,8 +136,8 @@ class Contents:
     def _add_note(self, note: dict[str, Any]) -> None:
         match note["kind"]:
             case "mark":
-                self.marks.append(Mark(_seconds(note["time_s"]), str(note["text"])))
-            case "clock":
+                self.marks.append(Mark(self._seconds(note["time_s"]), str(note["text"])))
+            case "clock" if not self._part_start_s:
                 self.started_at = datetime.fromisoformat(note["started_at"])
                 self.clock_source = str(note["source"])
             case "link":
@@ -133,14 +149,14 @@ class Contents:
                     self._interrupt()
             case "end":
                 self.ended = True
-                self.limit_s = _seconds(note["time_s"])
+                self.limit_s = self._seconds(note["time_s"])
 
     def _interrupt(self) -> None:
         for track in (self.beats, self.breaths, self.belt, self.quality):
             track.interrupt()
 
-
-def _seconds(value: float) -> float:
-    if not math.isfinite(value):
-        raise ValueError("not a time")
-    return float(value)
+    def _seconds(self, value: float) -> float:
+        """Place a note's time, which counts from the start of its own file."""
+        if not math.isfinite(value):
+            raise ValueError("not a time")
+        return self._part_start_s + value

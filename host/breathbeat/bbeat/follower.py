@@ -14,6 +14,7 @@ from breathbeat.bbeat.notes import unreadable
 from breathbeat.detection.breaths import pair_onsets
 from breathbeat.detection.events import beat_labels, quality_spans, quality_warnings
 from breathbeat.recording import Channel, Floats, Mark, Recording, Side, Span
+from breathbeat.text import clock
 from breathbeat_protocol.frames import Decoder
 from breathbeat_protocol.units import SAMPLE_RATE_HZ
 
@@ -153,6 +154,11 @@ class Follower:
             warnings.append(
                 "The recording was not closed: it is still running, its recorder was stopped "
                 "abruptly, or the file is cut. All that is there is used."
+            )
+        if contents.by_recorder and not contents.link_up:
+            warnings.append(
+                f"The board was lost at {clock(self.status.elapsed_s)} and did not come back. "
+                "If it had a battery, `breathbeat pull` may find the rest."
             )
         if lost_s := self.status.lost_s:
             warnings.append(f"{lost_s:.1f} s of signal were lost, and are marked as gaps.")

@@ -92,6 +92,8 @@ class EcgIndex:
                     if begin < end:
                         file.seek(self._offsets[index] + 2 * (begin - tick))
                         data = file.read(2 * (end - begin))
+                        if len(data) < 2 * (end - begin):  # The file has been cut since.
+                            break
                         samples[begin - start : end - start] = np.frombuffer(data, "<u2")
         except OSError as error:
             raise unreadable(self._path, error) from error
