@@ -19,6 +19,7 @@ from breathbeat.device.recorder import Recorder
 from breathbeat.errors import BreathbeatError
 from breathbeat.pace import Pace
 from breathbeat.virtual.board import VirtualBoard
+from breathbeat.virtual.hardware import VirtualHardware
 from breathbeat.virtual.subject import Subject
 from tests.host.cable import Cable, elapsed_s, wait_for
 
@@ -142,7 +143,8 @@ def test_a_pseudo_terminal_that_has_gone_ends_the_recording(path):
             wait_for(lambda: recorder.elapsed_s > 10)
             power.close()
             wait_for(lambda: not recorder.running)
-    assert read_bbeat(path).warnings == ()
+    (warning,) = read_bbeat(path).warnings
+    assert "did not come back" in warning
 
 
 def test_a_full_disk_is_reported_and_leaves_a_readable_file(path, monkeypatch):
@@ -192,6 +194,41 @@ def test_a_background_recording_takes_marks_and_stops_on_command(path, cli):
     assert not background.is_recording(path)
     assert recording.warnings == ()
     assert [(mark.time_s, mark.text) for mark in recording.marks] == [(5.0, "[b]=Łódź\x1b")]
+
+
+def test_a_recording_whose_file_is_deleted_says_so(path, monkeypatch):
+    monkeypatch.setattr(sink, "_SYNC_S", 0)
+    with VirtualBoard(Subject(), speed=0) as board, Recorder(board.url, path, duration_s=9) as r:
+        path.unlink()
+        with pytest.raises(BreathbeatError, match="was deleted"):
+            r.run()
+
+
+def test_ctrl_c_while_connecting_leaves_no_recorder_behind(path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        code = "import sys, signal; from breathbeat.device.background import start_recording; "
+        code += "signal.signal(signal.SIGINT, signal.default_int_handler); "
+        command = [sys.executable, "-c", code + "start_recording(*sys.argv[1:])", url, path]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            board, _ = server.accept()
+            process.send_signal(signal.SIGINT)
+        # A recorder that lived on would ask about eight times before it gave up.
+        with board, board.makefile("rb") as asked:
+            assert asked.read().count(b"HELLO") < 6
+
+
+def test_a_file_that_ends_with_its_host_gone_is_played_to_the_next(path, monkeypatch):
+    ended, send = [], VirtualHardware.send
+    monkeypatch.setattr(
+        VirtualHardware, "send", lambda h, data: ended.append(h.ended) or send(h, data)
+    )
+    with VirtualBoard(Subject().signals(1), listen=SOCKET) as board:
+        with socket.create_connection(("127.0.0.1", int(board.url.rpartition(":")[2]))) as host:
+            host.sendall(b"START\n")
+        wait_for(lambda: any(ended))
+        assert record(board.url, path).duration_s == 1
 
 
 def test_a_recording_is_never_overwritten(path, cli):

@@ -34,7 +34,13 @@ def start_recording(port: str, path: Path, *, duration_s: float | None = None) -
         start_new_session=True,
     )
     assert child.stdout
-    answer = child.stdout.readline()
+    try:
+        answer = child.stdout.readline()
+    except KeyboardInterrupt:
+        # Ctrl-C does not reach it, and it would go on to record with nobody told.
+        with child:
+            child.kill()
+        raise
     if answer.strip() != _READY:
         answer += child.communicate()[0]
         raise BreathbeatError(

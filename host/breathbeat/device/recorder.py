@@ -8,10 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from breathbeat.bbeat.contents import LONGEST_DAYS
 from breathbeat.bbeat.notes import note_frame
 from breathbeat.device.link import HANDSHAKE_S, Link, LinkLostError, check_hello
 from breathbeat.device.ports import is_pseudo_terminal, lasting_name
 from breathbeat.device.sink import Sink, check_new
+from breathbeat.device.wall_time import steady_s
 from breathbeat.errors import BreathbeatError
 from breathbeat.pace import Pace
 from breathbeat_protocol import frames
@@ -23,6 +25,9 @@ from breathbeat_protocol.units import BLOCK, SAMPLE_RATE_HZ, TICK_MASK
 _LATE_EVENTS_S = 2.0
 _QUIET_S = 3.0
 _RETRY_S = 0.5
+_DAY_S = 86400
+# Ticks wrap, so a reader would misplace whatever follows a gap of over 6.2 days.
+_LONGEST_GAP_DAYS = 5
 
 
 def default_path() -> Path:
@@ -65,7 +70,9 @@ class Recorder:
         self._place = 0
         self._synced = False
         self._asked_at = -math.inf
-        self._heard_at = self._placed_at = time.monotonic()
+        self._heard_at = time.monotonic()
+        # When time 0 was. Frames can come late but never early, so the earliest estimate is best.
+        self._began_at = steady_s()
 
     def __enter__(self) -> Self:
         check_new(self.path)
@@ -122,7 +129,10 @@ class Recorder:
     def run(self) -> None:
         """Record until the duration is reached, the signal ends, or a stop is asked for."""
         try:
+            excess = ""
             while not (self._stopping.is_set() or self._sink.stop_requested()):
+                if excess := self._excess():
+                    break
                 try:
                     self._listen(self._link or self._reconnect())
                 except LinkLostError:
@@ -130,8 +140,21 @@ class Recorder:
                     self._stopping.wait(_RETRY_S)
             # A few samples may lie beyond the last tick seen. Only a duration cuts them off.
             self._sink.write(note_frame("end", time_s=min(self.elapsed_s + 1, self._limit_s)))
+            if excess:
+                raise BreathbeatError(
+                    f"{self.path} was closed, because {excess}. It is whole. Record to a new file."
+                )
         finally:
             self._finished = True
+
+    def _excess(self) -> str:
+        """Return why the file could not be read correctly if it went on, or nothing."""
+        age_s = steady_s() - self._began_at
+        if age_s - self._place / SAMPLE_RATE_HZ > _LONGEST_GAP_DAYS * _DAY_S:
+            return f"the board has been away for {_LONGEST_GAP_DAYS} days"
+        if age_s > (LONGEST_DAYS - 1) * _DAY_S:
+            return f"a recording cannot span {LONGEST_DAYS} days"
+        return ""
 
     def _run_in_thread(self) -> None:
         try:
@@ -181,13 +204,14 @@ class Recorder:
             if not hello.get("streaming"):
                 self._synced = False
                 return self._link_note(up=False)
-            if not self._synced:
+            if not self._synced or hello.get("run") != self._run:
                 notes = self._synchronise(hello.get("run"), frame.tick)
         if not self._synced or frame.kind in (frames.REPLY, frames.NOTE):
             return b""
         place = self._place + ticks_between(self._tick, frame.tick)
         if place > self._place:
-            self._tick, self._place, self._placed_at = frame.tick, place, time.monotonic()
+            self._tick, self._place = frame.tick, place
+            self._began_at = min(self._began_at, steady_s() - place / SAMPLE_RATE_HZ)
         if frame.kind == frames.END or place / SAMPLE_RATE_HZ >= self._limit_s + _LATE_EVENTS_S:
             self._stopping.set()
         moved = frames.encode(frame.kind, frame.sequence, place & TICK_MASK, frame.payload)
@@ -199,15 +223,15 @@ class Recorder:
         first, same_run = self._run is None, run == self._run
         self._run = run
         if first:
-            self._tick, self._placed_at = tick, time.monotonic()
+            self._tick, self._began_at = tick, steady_s()
             now = datetime.now().astimezone().isoformat(timespec="milliseconds")
             return note_frame("clock", started_at=now, source="the computer's clock")
         if same_run and ticks_between(self._tick, tick) >= 0:
             return b""
         # The board has counted from zero again, so only our own clock knows how long it was away.
-        away_s = max(time.monotonic() - self._placed_at, 1.0)
-        self._place = (self._place + round(away_s * SAMPLE_RATE_HZ)) // BLOCK * BLOCK
-        self._tick, self._placed_at, self._paces_sent = tick, time.monotonic(), 0
+        place = round((steady_s() - self._began_at) * SAMPLE_RATE_HZ)
+        self._place = max(place, self._place + SAMPLE_RATE_HZ) // BLOCK * BLOCK
+        self._tick, self._paces_sent = tick, 0
         return note_frame("link", up=True, time_s=self.elapsed_s, restarted=True)
 
     def _link_note(self, *, up: bool) -> bytes:

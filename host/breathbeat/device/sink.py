@@ -73,6 +73,8 @@ class Sink:
         # Reading through a handle of our own still works if the file is renamed.
         self._reader = path.open("rb", buffering=0)
         self._synced_at = time.monotonic()
+        # Some file systems count no names at all.
+        self._counts_names = os.fstat(self._descriptor).st_nlink > 0
         self._checked = 0
         self._written = 0
 
@@ -83,11 +85,20 @@ class Sink:
             if time.monotonic() - self._synced_at > _SYNC_S:
                 os.fsync(self._descriptor)
                 self._synced_at = time.monotonic()
+                self._check_named()
         except OSError as error:
             raise BreathbeatError(
                 f"Cannot write to {self._path}: {error.strerror}. If the disk is full, make room "
                 "and record to a new file. What was recorded until now can be read."
             ) from error
+
+    def _check_named(self) -> None:
+        """Writing to a file that has lost its name succeeds, and keeps nothing."""
+        if self._counts_names and not os.fstat(self._descriptor).st_nlink:
+            raise BreathbeatError(
+                f"{self._path} was deleted, replaced or moved to another disk, so recording has "
+                "stopped. Record to a new file."
+            )
 
     def stop_requested(self) -> bool:
         """Tell whether another process has appended a note that asks the recorder to stop."""

@@ -97,6 +97,8 @@ class VirtualHardware(Board):
         while self.ended and not taken and time.monotonic() < deadline:
             if self._power_off.wait(_IDLE_S):
                 break
+            # Listening lets a new host in, if the last one went without a word.
+            self._inbox.extend(self._wire.receive())
             taken = self._wire.send(data)
         self._backlog = taken < len(data)
         return taken
