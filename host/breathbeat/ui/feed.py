@@ -8,6 +8,7 @@ from pathlib import Path
 
 from breathbeat.bbeat.follower import Follower, LiveStatus
 from breathbeat.device.background import is_recording
+from breathbeat.device.wall_time import steady_s
 from breathbeat.edits import Edit, apply_edits, load_edits, sidecar_path
 from breathbeat.recording import Mark, Recording
 from breathbeat.screening import screen
@@ -26,7 +27,7 @@ class Feed:
         path: Path,
         recording: Recording | None = None,
         *,
-        timer: Callable[[], float] = time.monotonic,
+        timer: Callable[[], float] = steady_s,
     ) -> None:
         self.path = path
         self._source = recording or Follower(path)
@@ -43,7 +44,9 @@ class Feed:
         if isinstance(self._source, Follower):
             self._source.poll()
             age_s = max(time.time() - path.stat().st_mtime, 0)
-            self._heard_at = timer() - age_s
+            # A mark made since the board fell silent has made the file look newer than its data.
+            marked_s = max((mark.time_s for mark in self._source.marks), default=0.0)
+            self._heard_at = timer() - age_s - max(marked_s - self.elapsed_s, 0)
             if not self.has_recorder and age_s > STALE_S:
                 self._source.poll(last=True)  # A cut or damaged end is read as far as it can be.
 

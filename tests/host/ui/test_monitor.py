@@ -152,6 +152,14 @@ def test_a_mark_is_timed_by_its_key_and_keeps_its_name(night):
     assert mark.time_s == pytest.approx(301, abs=0.5)
 
 
+def test_a_viewer_that_joins_while_the_board_is_silent_knows_for_how_long(night):
+    append_mark(night.path, 900, "made in another terminal")
+    with monitoring(night.path) as user:
+        assert "NO DATA 0:10:" in user.status
+        user.press("m", "enter")
+    assert read_bbeat(night.path).marks[-1].time_s == pytest.approx(900, abs=60)
+
+
 def test_a_mark_cannot_drive_the_terminal(night):
     append_mark(night.path, 280, "\x1b[2J\x07寝る")
     with monitoring(night.path) as user:
