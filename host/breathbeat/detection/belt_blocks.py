@@ -20,6 +20,11 @@ _NARROWEST_SPAN = 2048
 _REACH = 30000
 # Variation below this share of the level is the rounding of floats, not a signal.
 _ROUNDING = 1e-9
+# A dropout holds one value for this many blocks, and a step leads into it or out of it: so many
+# times what the trace otherwise covers, at its quickest, in as long.
+_FEWEST_HELD_BLOCKS = 3
+_LEAST_STEP = 4.0
+_QUICKEST_PERCENTILE = 95
 
 
 class Counts(NamedTuple):
@@ -38,6 +43,27 @@ def block_means(channel: Channel) -> Floats:
         # A tick stands for the half tick on either side of it.
         edges = (np.arange(first, last + 1) * BLOCK - 0.5) * samples_per_tick
         means[first:last] = _means_between(channel, edges)
+    return means
+
+
+def without_dropouts(means: Floats) -> Floats:
+    """Mark as missing what a belt's recorder filled in with zeros, a rail or another constant.
+
+    A clipped top or a pause can be as flat, but a chest does not jump there.
+    """
+    held = np.abs(np.diff(means)) <= _ROUNDING * np.abs(means[1:])
+    first, last = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).T
+    long = last - first + 1 >= _FEWEST_HELD_BLOCKS
+    # A step can fall inside a block, so it is measured over two.
+    steps = np.abs(means[2:] - means[:-2])
+    moving = steps[~(held[1:] & held[:-1]) & np.isfinite(steps)]
+    if not long.any() or not len(moving):
+        return means
+    jumps = np.pad(steps > _LEAST_STEP * np.percentile(moving, _QUICKEST_PERCENTILE), 2)
+    dropouts = long & (jumps[first] | jumps[last + 2])
+    means = means.copy()
+    for start, end in zip(first[dropouts], last[dropouts], strict=True):
+        means[max(start - 1, 0) : end + 2] = np.nan
     return means
 
 
@@ -74,7 +100,7 @@ def _means_between(channel: Channel, edges: Floats) -> Floats:
     widths = np.diff(edges)
     known = np.isfinite(values)
     if known.all():
-        return _areas(values, edges) / widths
+        return np.asarray(_areas(values, edges) / widths)
     weights = _areas(known.astype(np.float64), edges)
     weights[weights < widths / 2] = np.nan
     return _areas(np.where(known, values, 0.0), edges) / weights

@@ -69,4 +69,5 @@ class FastBreathDetector:
 
 def _moving_sum(values: NDArray[np.integer | np.bool_], length: int) -> NDArray[np.int64]:
     sums = np.concatenate([[0], np.cumsum(values, dtype=np.int64)])
-    return sums[length:] - sums[:-length]
+    moving: NDArray[np.int64] = sums[length:] - sums[:-length]
+    return moving

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from breathbeat.detection.belt_blocks import MISSING, block_means, to_counts
+from breathbeat.detection.belt_blocks import MISSING, block_means, to_counts, without_dropouts
 from breathbeat.detection.belt_filter import FastBreathDetector
 from breathbeat.recording import BELT_RATE_HZ, Bools, Channel, Floats, Span, Trace
 from breathbeat_firmware.belt import FLOW_BLOCKS, MID_SCALE, BeltInput
@@ -35,9 +35,9 @@ class BreathEvents(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def belt_counts(channel: Channel) -> NDArray[np.int32]:
+def belt_counts(channel: Channel, sensor: Literal["belt", "flow"] = "belt") -> NDArray[np.int32]:
     """Return a channel as a board would read it: one value a block, and -1 where it is missing."""
-    return to_counts(block_means(channel)).values
+    return to_counts(_blocks(channel, sensor)).values
 
 
 def hold_missing(counts: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -54,7 +54,7 @@ def detect_breaths(
     channel: Channel, *, sensor: Literal["belt", "flow"] = "belt", invert: bool = False
 ) -> BreathEvents:
     """Find the breaths that a board would find if its sensor gave this signal."""
-    values, unit = block_means(channel), channel.unit
+    values, unit = _blocks(channel, sensor), channel.unit
     counts = to_counts(values)
     missing = counts.values == MISSING
     volumes = hold_missing(counts.values)
@@ -95,6 +95,12 @@ def pair_onsets(times_s: ArrayLike, kinds: ArrayLike) -> tuple[Floats, Floats]:
         (kind[:-1] == INSPIRATION) & (kind[1:] == EXPIRATION) & (times[:-1] < times[1:])
     )
     return times[first], times[first + 1]
+
+
+def _blocks(channel: Channel, sensor: Literal["belt", "flow"]) -> Floats:
+    means = block_means(channel)
+    # Flow can start from nothing at a stroke.
+    return means if sensor == "flow" else without_dropouts(means)
 
 
 def _integrated_unit(unit: str) -> str:

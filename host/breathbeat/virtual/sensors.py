@@ -42,5 +42,5 @@ def playing(signals: Signals) -> Iterator[Block]:
         blocks = (block for chunk in ecg_counts(signals.ecg) for block in chunk.reshape(-1, BLOCK))
         ecg = (block if block.min() >= 0 else None for block in blocks)
     if signals.resp:
-        belt = iter(hold_missing(belt_counts(signals.resp)).tolist())
+        belt = iter(hold_missing(belt_counts(signals.resp, signals.sensor)).tolist())
     return zip(ecg, belt, strict=False)

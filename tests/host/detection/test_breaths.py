@@ -114,8 +114,9 @@ def test_jolt_at_the_start_does_not_blind_the_detector():
     np.testing.assert_allclose(found_s[-24:], chest.expiration_s[-24:], atol=0.05)
 
 
-@pytest.mark.parametrize(("level", "noticed_s"), [(0, 42), (-8, 15)])
-@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(
+    ("level", "noticed_s", "noise"), [(0, 42, 0), (0, 42, 0.02), (-8, 15, 0.02)]
+)
 def test_belt_that_comes_off_gives_no_breaths_and_is_flagged(level, noticed_s, noise):
     chest = Chest([*QUIET, Breath(pause_s=300), *QUIET])
     off_s, on_s = chest.inspiration_s[10] + 4, chest.inspiration_s[11] - 1
@@ -207,6 +208,26 @@ def test_missing_samples_are_a_gap_and_spoil_nothing_else():
     assert np.isnan(events.belt.values).sum() == 20 * 20
     kept = (chest.expiration_s < 21) | (chest.expiration_s > 41)
     np.testing.assert_allclose(events.expiration_s, chest.expiration_s[kept], atol=0.02)
+
+
+@pytest.mark.parametrize("fill", [0, 29_000, 30_002, 65_535])
+@pytest.mark.parametrize("length_s", [0.3, 3, 20])
+def test_a_dropout_that_was_filled_with_a_constant_is_a_gap(fill, length_s):
+    chest = Chest(steady(15, 20))
+    lost = chest.during(21.02, 21.02 + length_s)
+    events = chest.detect(np.where(lost, fill, 30_000 + chest.volume))
+    (span,) = events.unusable
+    assert (span.start_s, span.end_s) == pytest.approx((21.02, 21.02 + length_s), abs=0.11)
+    assert (np.nanmin(events.belt.values), np.nanmax(events.belt.values)) == pytest.approx(
+        (30_000, 30_001), abs=0.01
+    )
+
+
+def test_pauses_clipping_and_held_samples_are_no_dropouts():
+    chest = Chest([Breath(hold_s=2, pause_s=3)] * 10 + [Breath(depth=3, pause_s=20)] * 2)
+    held = np.repeat(chest.volume[::50], 50)
+    for values in chest.volume, np.clip(chest.volume, 0.3, 0.7), held:
+        assert chest.detect(values).unusable == ()
 
 
 def test_one_wild_sample_does_not_squash_the_breaths():
