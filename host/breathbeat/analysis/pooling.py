@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from breathbeat.analysis import circular
-from breathbeat.estimators.heart import Heart
+from breathbeat.estimators.cross_correlation import CrossCorrelation
+from breathbeat.estimators.heart import Heart, counted, mean_rate_only
 from breathbeat.estimators.table import Estimate, outputs
 from breathbeat.estimators.validity import SIGNIFICANCE
-from breathbeat.recording import NORMAL, Floats, Recording
+from breathbeat.recording import Floats, Recording, Span
+from breathbeat.screening import IRREGULAR_RHYTHM
 
 _Result = TypeVar("_Result", bound=Estimate)
 
@@ -23,6 +25,7 @@ _LEAST_VALID_SHARE = 0.25
 _COMMON_SHARE = 0.25
 _NORMAL_QUANTILE = 1.96
 _FEWEST_FOR_RANKS = 6
+_LAGS = ("ctl_ms", "ctl_low_ms", "ctl_high_ms", "ctl_derivative_ms")
 
 
 def pool(results: Sequence[_Result], headline: str) -> _Result:
@@ -33,6 +36,7 @@ def pool(results: Sequence[_Result], headline: str) -> _Result:
         reason, _ = _commonest(result.reason for result in results if result.reason)[0]
         return kind(reason=f"Valid in {len(valid)} of {len(results)} epochs. {reason}")
 
+    valid = _with_lags_together(valid)
     names = outputs(kind)
     numbers: dict[str, Any] = {
         name: _pooled(name, results if name.endswith("p_value") else valid) for name in names
@@ -54,16 +58,24 @@ def pool(results: Sequence[_Result], headline: str) -> _Result:
     return kind(warnings=tuple(warnings), **numbers)
 
 
-def pool_heart(results: Sequence[Heart], recording: Recording) -> Heart:
-    """Like `pool`, but the figures that are defined over all intervals are taken over all."""
-    intervals = recording.intervals
-    heart = replace(
-        pool(results, "mean_hr_bpm"),
-        beats=len(recording.beats_s),
-        normal_beats=int((recording.beat_labels == NORMAL).sum()),
-    )
+def pool_heart(
+    results: Sequence[Heart], recording: Recording, unsound: Iterable[Recording]
+) -> Heart:
+    """Like `pool`, but the figures that are defined over all intervals are taken over all.
+
+    The epochs in `unsound` have no sinus rhythm, and give none of their intervals.
+    """
+    heart = counted(pool(results, "mean_hr_bpm"), recording)
     if not heart.valid:
-        return heart
+        return mean_rate_only(recording, heart.reason)
+    spans = tuple(Span(epoch.start_s, epoch.end_s, "ecg", IRREGULAR_RHYTHM) for epoch in unsound)
+    intervals = replace(recording, unusable=recording.unusable + spans).intervals
+    if spans:
+        warning = (
+            f"The heart figures leave out {len(spans)} of the epochs, "
+            "for an irregular rhythm or doubtful beats."
+        )
+        heart = replace(heart, warnings=(*heart.warnings, warning))
     rr_ms = intervals.rr_ms[intervals.usable]
     changes_ms = np.diff(intervals.rr_ms)[intervals.usable[:-1] & intervals.usable[1:]]
     return replace(
@@ -75,6 +87,22 @@ def pool_heart(results: Sequence[Heart], recording: Recording) -> Heart:
         sdnn_ms=float(rr_ms.std(ddof=1)),
         rmssd_ms=math.sqrt(np.mean(changes_ms**2)) if len(changes_ms) else None,
     )
+
+
+def _with_lags_together(results: list[_Result]) -> list[_Result]:
+    """Move lags by whole breaths to one side: half a breath early is half a breath late."""
+    lags = [r for r in results if isinstance(r, CrossCorrelation) and len(r.shifts_ms)]
+    if len(lags) < len(results):
+        return results
+    breaths_ms = np.array([np.ptp(lag.shifts_ms) for lag in lags])
+    angles = math.tau * np.array([lag.ctl_ms for lag in lags]) / breaths_ms
+    middle = circular.median_rad(angles)
+    turns = np.rint((middle + circular.difference_rad(angles, middle) - angles) / math.tau)
+    moved = []
+    for result, move_ms in zip(results, (turns * breaths_ms).tolist(), strict=True):
+        known = (name for name in _LAGS if getattr(result, name) is not None)
+        moved.append(replace(result, **{name: getattr(result, name) + move_ms for name in known}))
+    return moved
 
 
 def _values(results: Sequence[Estimate], name: str) -> list[Any]:

@@ -16,10 +16,10 @@ from breathbeat.errors import BreathbeatError
 from breathbeat.estimators.breathing import Breathing, breathing
 from breathbeat.estimators.heart import Heart, heart
 from breathbeat.estimators.table import ESTIMATORS, Estimate, Settings
-from breathbeat.estimators.validity import SLACK_S
+from breathbeat.estimators.validity import SIGNIFICANCE, SLACK_S, rhythm_problem
 from breathbeat.recording import Recording
-from breathbeat.screening import screen, unscreened
-from breathbeat.screening.tally import Tally, tally
+from breathbeat.screening import screen
+from breathbeat.screening.tally import tally
 from breathbeat.stretches import Stretch
 
 # The methods assume a steady state, which a longer stretch cannot be taken to be.
@@ -129,7 +129,7 @@ class _Suite:
         return self._assemble(
             recording,
             _guarded(Heart, partial(heart, recording)),
-            estimates,
+            _with_noise_warning(estimates),
             self.applied.unrelated(breath, estimates),
             name=name,
             breathing=breath,
@@ -143,10 +143,11 @@ class _Suite:
             entry.key: pool([epoch.estimators[entry.key] for epoch in whole], entry.headline)
             for entry in ESTIMATORS
         }
+        unsound = [epoch.recording for epoch in epochs if rhythm_problem(epoch.recording)]
         breath = pool([epoch.breathing for epoch in whole], "rate_per_min")
         return self._assemble(
             recording,
-            pool_heart([epoch.heart for epoch in whole], recording),
+            pool_heart([epoch.heart for epoch in whole], recording, unsound),
             estimates,
             _pool_unrelated([epoch.unrelated for epoch in whole if epoch.unrelated]),
             name=name,
@@ -164,8 +165,6 @@ class _Suite:
         **others: Any,
     ) -> Analysis:
         screening = tally(recording)
-        if _is_irregular(screening):
-            pulse = _irregular_heart(recording, pulse)
         titled = {"Heart": pulse} | {entry.title: estimates[entry.key] for entry in ESTIMATORS}
         titled |= {"Respiration-unrelated RSA": unrelated} if unrelated else {}
         return Analysis(
@@ -204,21 +203,18 @@ def _pool_unrelated(results: Sequence[Unrelated]) -> Unrelated | None:
     return replace(pool(results, "measured_ms_per_unit"), extrapolated=2 * sum(flags) > len(flags))
 
 
-def _is_irregular(screening: Tally) -> bool:
-    return (screening.irregular_percent or 0) > 50
-
-
-def _irregular_heart(recording: Recording, result: Heart) -> Heart:
-    """An irregular rhythm has a mean rate, but its variability is not that of the sinus node."""
-    intervals = unscreened(recording).intervals
-    rr_ms = float(intervals.rr_ms[intervals.usable].mean()) if intervals.usable.any() else None
-    return Heart(
-        reason="Irregular rhythm: only the mean rate is given. Variability needs a sinus rhythm.",
-        beats=result.beats,
-        normal_beats=result.normal_beats,
-        mean_rr_ms=rr_ms,
-        mean_hr_bpm=rr_ms and 60_000 / rr_ms,
-    )
+def _with_noise_warning(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """Peak-valley has no test, and reads any variability as RSA. The other methods can tell."""
+    p_values = [
+        p for result in estimates.values() if (p := getattr(result, "p_value", None)) is not None
+    ]
+    result = estimates["peak_valley"]
+    if not (result.valid and p_values) or 2 * sum(p > SIGNIFICANCE for p in p_values) <= len(
+        p_values
+    ):
+        return estimates
+    warning = "Most tests find no coupling to breathing, so this may be noise."
+    return estimates | {"peak_valley": replace(result, warnings=(*result.warnings, warning))}
 
 
 def _too_short(recording: Recording) -> Iterable[str]:

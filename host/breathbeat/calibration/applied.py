@@ -12,6 +12,7 @@ from breathbeat.calibration.volume import LITRES, Bag, in_litres, measure_bags
 from breathbeat.errors import BreathbeatError
 from breathbeat.estimators.breathing import Breathing
 from breathbeat.estimators.results import Estimate, output
+from breathbeat.estimators.transfer import Transfer, rate_problem
 from breathbeat.recording import Recording
 from breathbeat.stretches import Stretch
 
@@ -51,6 +52,9 @@ class Applied:
         if self.mismatch or measured is None or rate_per_min is None:
             reason = self.mismatch or estimates[measure].reason or "No gain could be measured."
             return Unrelated(reason=reason)
+        gain = estimates[measure]
+        if isinstance(gain, Transfer) and (unsteady := rate_problem(gain, rate_per_min)):
+            return Unrelated(reason=unsteady)
         predicted = fit.predict(rate_per_min)
         result = Unrelated(
             unrelated_ms_per_unit=measured - predicted,

@@ -10,6 +10,7 @@ from breathbeat.recording import Recording
 
 YOUNG_BAND_HZ = (0.24, 1.04)
 _MOST_TIME_OUTSIDE = 0.25
+_UNCHECKED = "With no breathing to check, the band measures assume that it is in the band."
 
 
 def judge_band(
@@ -23,9 +24,9 @@ def judge_band(
     try:
         breath = respiration(recording)
     except Unsupported:
-        return None, (
-            "With no breathing to check, the band measures assume that it is in the band.",
-        )
+        return None, (_UNCHECKED,)
+    if validity.ripple_problem(tachogram(recording), breath):
+        return None, (_UNCHECKED,)
     if problem := validity.band_problem(breath, low_hz, high_hz):
         return problem, (problem,)
     try:

@@ -7,6 +7,8 @@ import numpy as np
 from breathbeat.estimators.respiration import Respiration, respiration
 from breathbeat.estimators.results import Estimate, Unsupported, output
 from breathbeat.estimators.spectra import fast_length, vertex
+from breathbeat.estimators.tachogram import tachogram
+from breathbeat.estimators.validity import ripple_problem
 from breathbeat.recording import Recording
 
 _LONGEST_BREATH_S = 30.0
@@ -34,7 +36,7 @@ def breathing(recording: Recording) -> Breathing:
         breath = respiration(recording)
     except Unsupported as reason:
         return Breathing(breaths=len(recording.inspiration_s), reason=str(reason))
-    rate_per_min = 60 / float((breath.end_s - breath.inspiration_s).mean())
+    rate_per_min = breath.rate_per_min
     depth = float(breath.depths().mean())
     calibrated = breath.trace.unit == "L"
     return Breathing(
@@ -46,6 +48,7 @@ def breathing(recording: Recording) -> Breathing:
         depth_units=depth,
         tidal_volume_l=depth if calibrated else None,
         minute_ventilation_l_per_min=depth * rate_per_min if calibrated else None,
+        reason=ripple_problem(tachogram(recording), breath),
     )
 
 

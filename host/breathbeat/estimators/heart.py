@@ -10,6 +10,7 @@ from breathbeat.estimators.respiration import respiration
 from breathbeat.estimators.results import Estimate, Unsupported, no_curve, output
 from breathbeat.estimators.tachogram import tachogram
 from breathbeat.recording import NORMAL, Floats, Recording
+from breathbeat.screening import unscreened
 
 _FEWEST_INTERVALS = 3
 _LOW_FREQUENCY_HZ = (0.04, 0.15)
@@ -38,17 +39,16 @@ class Heart(Estimate):
 
 def heart(recording: Recording) -> Heart:
     """Describe the heart rate. No difference is taken across a gap or a rejected beat."""
-    result = Heart(
-        beats=len(recording.beats_s), normal_beats=int((recording.beat_labels == NORMAL).sum())
-    )
+    result = counted(Heart(), recording)
     if not recording.has_heart:
         return replace(result, reason=validity.NO_HEART)
+    if problem := validity.rhythm_problem(recording):
+        return mean_rate_only(recording, problem)
     series = tachogram(recording)
     rr_ms = series.rr_ms[series.measured]
     if len(rr_ms) < _FEWEST_INTERVALS:
         return replace(result, reason="No usable heartbeats were found. Check the electrodes.")
     changes_ms = np.diff(series.rr_ms)[series.successive]
-    problem = validity.rhythm_problem(recording)
     result = replace(
         result,
         mean_hr_bpm=60_000 / float(rr_ms.mean()),
@@ -58,7 +58,6 @@ def heart(recording: Recording) -> Heart:
         sdnn_ms=float(rr_ms.std(ddof=1)),
         rmssd_ms=float(np.sqrt(np.mean(changes_ms**2))) if len(changes_ms) else None,
         rsa_range_bpm=_rsa_range_bpm(recording),
-        warnings=(problem,) if problem else (),
     )
     with suppress(Unsupported):
         validity.require_heart(recording, heart_spectrum.MINIMUM_S)
@@ -71,6 +70,19 @@ def heart(recording: Recording) -> Heart:
             power_ms2_per_hz=spectrum.power_ms2_per_hz,
         )
     return result
+
+
+def counted(result: Heart, recording: Recording) -> Heart:
+    normal_beats = int((recording.beat_labels == NORMAL).sum())
+    return replace(result, beats=len(recording.beats_s), normal_beats=normal_beats)
+
+
+def mean_rate_only(recording: Recording, reason: str | None) -> Heart:
+    """An irregular rhythm has a mean rate, but its variability is not that of the sinus node."""
+    intervals = unscreened(recording).intervals
+    rr_ms = float(intervals.rr_ms[intervals.usable].mean()) if intervals.usable.any() else None
+    result = Heart(reason=reason, mean_rr_ms=rr_ms, mean_hr_bpm=rr_ms and 60_000 / rr_ms)
+    return counted(result, recording)
 
 
 def _rsa_range_bpm(recording: Recording) -> float | None:

@@ -34,6 +34,10 @@ class Respiration:
         """The length of a typical breath."""
         return float(np.median(self.end_s - self.inspiration_s))
 
+    @property
+    def rate_per_min(self) -> float:
+        return 60 / float((self.end_s - self.inspiration_s).mean())
+
     @cached_property
     def range_hz(self) -> tuple[float, float]:
         """The rates between which nine breaths in ten lie."""

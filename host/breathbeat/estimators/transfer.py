@@ -25,6 +25,8 @@ _FREQUENCIES_HZ = np.linspace(0, RATE_HZ / 2, POINTS // 2 + 1)
 _RESOLUTION_HZ = RATE_HZ / POINTS
 # Half-overlapping Hann segments are worth this share of as many independent ones.
 _INDEPENDENCE = 0.9
+# In steady breathing, free or paced, the peak lies within a tenth of the mean rate.
+_MOST_OFF_RATE = 0.2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +97,21 @@ def transfer(recording: Recording, settings: Settings) -> Transfer:
             gain_low_ms_per_unit=low,
             gain_high_ms_per_unit=high,
         )
-    return replace(result, warnings=validity.coupling_warnings(recording, result.p_value))
+    warnings = validity.coupling_warnings(recording, result.p_value)
+    if result.valid and (unsteady := rate_problem(result, breath.rate_per_min)):
+        warnings += (unsteady,)
+    return replace(result, warnings=warnings)
+
+
+def rate_problem(result: Transfer, rate_per_min: float) -> str | None:
+    """Say so when the gain was read at a rate that does not stand for the whole stretch."""
+    peak_per_min = 60 * (result.frequency_hz or 0)
+    if abs(peak_per_min - rate_per_min) <= _MOST_OFF_RATE * rate_per_min:
+        return None
+    return (
+        f"Breathing is not steady: it averages {rate_per_min:.1f} a minute, and the gain is that "
+        f"of the deepest breaths, at {peak_per_min:.1f}. Analyse each state as its own segment."
+    )
 
 
 def _highest_local_maximum(power: Floats, low_hz: float, high_hz: float) -> int:

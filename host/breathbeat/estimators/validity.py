@@ -23,6 +23,11 @@ FEWEST_BREATHS = 7
 FEWEST_BEATS_PER_BREATH = 2.2
 AMPLE_BEATS_PER_BREATH = 3.5
 _MOST_REJECTED = 0.4
+# Screening misses the calmer parts of fibrillation, so beyond this share the rest is suspect.
+_MOST_IRREGULAR = 0.25
+# Stand-ins flatten RSA: by up to 16% at a third of the intervals, and by 40% at a half.
+_MOST_STAND_INS = 0.3
+_RIPPLE_TOLERANCE = 0.05
 _STEADY_MS = 0.01
 _OPPOSED_RAD = 2 * math.pi / 3
 _LONGEST_LAG_S = 1.5
@@ -68,6 +73,8 @@ def require_both(recording: Recording, minimum_s: float) -> tuple[Tachogram, Res
 
 
 def require_beats_per_breath(heart: Tachogram, breath: Respiration) -> None:
+    if problem := ripple_problem(heart, breath):
+        raise Unsupported(problem)
     if (ratio := beats_per_breath(heart, breath)) < FEWEST_BEATS_PER_BREATH:
         raise Unsupported(
             f"Too few beats per breath: {ratio:.1f}, and the heart needs "
@@ -99,12 +106,25 @@ def rhythm_problem(recording: Recording) -> str | None:
     """Say so when screening left too little of a sinus rhythm for RSA to mean anything."""
     labels, beats_s = recording.beat_labels, recording.beats_s
     advice = "RSA needs a sinus rhythm and a clean ECG: look at the trace."
-    if 2 * np.count_nonzero(labels == IRREGULAR) > len(labels):
-        return f"Irregular rhythm: most intervals jump at random. {advice}"
+    if len(labels) and (share := (labels == IRREGULAR).mean()) > _MOST_IRREGULAR:
+        return f"Irregular rhythm: {share:.0%} of the intervals jump at random. {advice}"
     judged = labels[recording.is_clear("ecg", beats_s, beats_s)]
     if len(judged) >= FEWEST_INTERVALS and (share := (judged != NORMAL).mean()) > _MOST_REJECTED:
         return f"Irregular rhythm: {share:.0%} of the beats are ectopic or doubtful. {advice}"
+    measured = tachogram(recording).measured
+    if len(measured) >= FEWEST_INTERVALS and (share := 1 - measured.mean()) > _MOST_STAND_INS:
+        return f"Irregular rhythm: stray beats spoil {share:.0%} of the intervals. {advice}"
     return None
+
+
+def ripple_problem(heart: Tachogram, breath: Respiration) -> str | None:
+    """Say so when the breaths that were found are the heartbeat's ripple on the belt."""
+    if not len(heart.rr_ms) or abs(beats_per_breath(heart, breath) - 1) > _RIPPLE_TOLERANCE:
+        return None
+    return (
+        "The respiration channel rises once with every heartbeat, so it seems to show the pulse "
+        "and not breathing. Check the belt, or name another channel with --resp."
+    )
 
 
 def band_problem(

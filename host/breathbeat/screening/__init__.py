@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Bools, Floats, Recording, Span
+from breathbeat.screening.belt import BELT_MOVED, belt_spans
 from breathbeat.screening.timing import find_faults, usual_interval_s
 
 # Labels of beats.
@@ -21,7 +22,7 @@ _ODD_SHAPE = "odd shape"
 MISSED_BEAT = "missed beat"
 ODD_INTERVAL = "odd interval"
 IRREGULAR_RHYTHM = "irregular rhythm"
-_OWN_REASONS = (MISSED_BEAT, ODD_INTERVAL, IRREGULAR_RHYTHM)
+_OWN_REASONS = (MISSED_BEAT, ODD_INTERVAL, IRREGULAR_RHYTHM, BELT_MOVED)
 
 _SHORTEST_RR_S = 0.2
 _LONGEST_RR_S = 3.0
@@ -30,11 +31,12 @@ _BELT_MOMENTS = np.array([-0.5, 0.0, 0.5, 1.0])
 
 
 def screen(recording: Recording) -> Recording:
-    """Label the beats and mark the intervals that no estimator may use.
+    """Label the beats and mark the stretches that no estimator may use.
 
     No beat is moved, removed or invented. Screening a screened recording changes nothing.
     """
     recording = unscreened(recording)
+    recording = replace(recording, unusable=tuple(belt_spans(recording)))
     beats_s, labels = recording.beats_s, recording.beat_labels.copy()
     start_s, end_s, usable = recording.intervals
     accepted = np.isin(beats_s, recording.accepted_s)

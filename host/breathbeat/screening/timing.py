@@ -19,11 +19,14 @@ _SURE_PREMATURITY = 0.3
 _LEAST_RUN_PREMATURITY = 0.2
 _LEAST_PAUSE = 0.45
 _SURE_PAUSE = 0.7
+_LEAST_LONE_PAUSE = 0.25
+_MOST_BESIDE_LONE_PAUSE = 1.15
 _LONGEST_SWING = 2.5
 _EXTRA_TOLERANCE = 0.25
 # The limit as a multiple of the median change. A sinusoid dips by at most 1.41 times that.
 _SPREADS = 4.0
 _KINK_SPREADS = 5.0
+_LONE_PAUSE_LIMITS = 2.0
 _LONGEST_RUN = 6
 _LONGEST_PAUSE_RUN = 3
 _LEVEL_REACH = 7
@@ -72,9 +75,10 @@ def find_faults(rr_s: Floats, breathing: Floats) -> Faults:
     early = _premature(capped_s, unexplained_s, limit_s, usual_s)
     early |= _displaced(capped_s, unexplained_s, usual_s)
     irregular = _irregular(rr_s, breathing, ~(early | _after(early) | too_long))
-    # When every other beat is ectopic, the spread is that of the ectopic beats themselves.
+    # From one ectopic beat in six, the spread is that of the ectopic beats themselves.
     limit_s = np.minimum(limit_s, _SURE_PREMATURITY * usual_s)
     early |= _premature(capped_s, unexplained_s, limit_s, usual_s)
+    early |= _frequent(capped_s, unexplained_s, usual_s, breathing)
 
     joined_s = rr_s + np.append(rr_s[1:], np.inf)
     extra = (np.abs(joined_s - usual_s) < _EXTRA_TOLERANCE * usual_s) & (early | _before(early))
@@ -119,7 +123,11 @@ def _pauses(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Float
         unexplained = _dip(-unexplained_s, run) > limit_s[:count]
         found = (peak_s > _LEAST_PAUSE * usual_run_s) & unexplained
         too_long |= _whole_runs(found | (peak_s > _SURE_PAUSE * usual_run_s), run)
-    return too_long
+    # An early beat that is blocked or unseen resets the sinus node, and leaves a shorter pause.
+    peak_s = _dip(-rr_s, 1)
+    least_s = np.maximum(_LEAST_LONE_PAUSE * usual_s, _LONE_PAUSE_LIMITS * limit_s)
+    lone = rr_s - peak_s < _MOST_BESIDE_LONE_PAUSE * usual_s
+    return too_long | (lone & (np.minimum(peak_s, _dip(-unexplained_s, 1)) > least_s))
 
 
 def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Floats) -> Bools:
@@ -144,6 +152,26 @@ def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Fl
             every = np.arange(len(rr_s))
             rr_s, unexplained_s = (np.interp(every, sound, s[sound]) for s in (rr_s, unexplained_s))
     return early
+
+
+def _frequent(rr_s: Floats, unexplained_s: Floats, usual_s: Floats, breathing: Floats) -> Bools:
+    """Flag short intervals that hide each other, by the spread of the intervals between them."""
+    dip_s = np.minimum(_dip(rr_s, 1), _dip(unexplained_s, 1))
+    suspect = dip_s > _LEAST_PREMATURITY * usual_s
+    between = np.flatnonzero(~(suspect | _after(suspect)))
+    if len(between) < _FEWEST_TO_FIT or not suspect.any():
+        return np.zeros(len(rr_s), bool)
+    _, spread_s = _take_out_breathing(rr_s[between], breathing[between])
+    whole_spread_s = Windows(len(between) - 1).median(np.abs(np.diff(rr_s[between])))
+    # Where the belt is not known, a dip still holds all its RSA.
+    blind = np.isnan(breathing.sum(axis=1))
+    every = np.arange(len(rr_s))
+    spread_s = np.where(
+        blind | _before(blind) | _after(blind),
+        np.interp(every, between[1:], whole_spread_s),
+        np.interp(every, between, spread_s),
+    )
+    return suspect & (dip_s > _SPREADS * spread_s)
 
 
 def _displaced(rr_s: Floats, unexplained_s: Floats, usual_s: Floats) -> Bools:

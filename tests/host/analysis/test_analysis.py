@@ -10,8 +10,9 @@ from breathbeat.analysis.pooling import pool
 from breathbeat.analysis.rows import rows
 from breathbeat.analysis.summary import format_analysis
 from breathbeat.errors import BreathbeatError
+from breathbeat.estimators.cross_correlation import CrossCorrelation
 from breathbeat.estimators.phase_regression import PhaseRegression
-from breathbeat.estimators.table import ESTIMATORS
+from breathbeat.estimators.table import ESTIMATORS, Settings
 from breathbeat.estimators.transfer import Transfer
 from breathbeat.recording import Mark, Recording
 from tests.host.analysis.people import in_turn, person
@@ -156,6 +157,33 @@ def test_phases_are_pooled_on_the_circle():
     )
     assert (pooled.phase_rad, pooled.beats) == (0.0, 63)
     assert (pooled.phase_low_rad, pooled.phase_high_rad) == pytest.approx((6.0 - math.tau, 0.3))
+
+
+def test_lags_of_half_a_breath_early_and_late_do_not_average_to_none():
+    shifts_ms = np.array([-2000.0, 2000.0])
+    epochs = [
+        CrossCorrelation(ctl_ms=ctl_ms, ctl_derivative_ms=ctl_ms - 1000, shifts_ms=shifts_ms)
+        for ctl_ms in (1900, -1990, 1950, -1960, 1920, -1900)
+    ]
+    pooled = pool(epochs, "ctl_ms")
+    assert pooled.ctl_ms % 4000 == 1980
+    assert pooled.ctl_derivative_ms == pooled.ctl_ms - 1000
+
+
+def test_epochs_without_a_sinus_rhythm_stay_out_of_the_heart_figures():
+    recording = person(1500, rsa_ms=0, rr_noise_ms=10, rr_drift_ms=0)
+    late = np.flatnonzero(recording.beats_s > 1200)
+    recording.beats_s[late] += np.random.default_rng(0).normal(0, 0.015, len(late))
+    recording.beat_labels[late[::4]] = "odd shape"
+    heart = analyze(recording, settings=Settings(surrogates=0)).heart
+    sinus_ms = 1000 * np.diff(recording.beats_s[: late[0]], 2)
+    assert heart.rmssd_ms == pytest.approx(np.sqrt(np.mean(sinus_ms**2)), rel=0.01)
+    assert "leave out 1 of the epochs" in heart.warnings[0]
+
+
+def test_peak_valley_warns_when_the_tests_find_no_coupling():
+    assert "may be noise" in analyze(person(rsa_ms=0)).estimators["peak_valley"].warnings[0]
+    assert analyze(person()).estimators["peak_valley"].warnings == ()
 
 
 def test_the_interval_of_a_median_has_the_ranks_of_the_binomial_table():

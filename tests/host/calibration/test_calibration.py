@@ -109,6 +109,17 @@ def test_doubts_about_a_calibration_come_with_it():
     assert "When the calibration was made: Pacing raised anxiety." in analysis.warnings
 
 
+def test_a_gain_from_one_rate_is_not_corrected_for_the_mean_of_several():
+    subject = Subject(Physiology(breaths_per_min=18))
+    subject.follow(Pace(0, 120, 8, volume_l=1.2))
+    truth = subject.truth(360)
+    truth = replace(truth, belt=replace(truth.belt, unit="L"))
+    analysis = analyze(truth, calibration=SAMPLE)
+    assert "not steady" in analysis.estimators["transfer"].warnings[0]
+    assert "not steady" in analysis.unrelated.reason
+    assert analyze(truth, start_s=130, calibration=SAMPLE).unrelated.valid
+
+
 def test_a_rate_outside_the_calibration_is_flagged():
     analysis = analyze(wearing(5000, breaths_per_min=7), start_s=60, calibration=SAMPLE)
     assert analysis.to_dict()["respiration_unrelated"]["extrapolated"] is True

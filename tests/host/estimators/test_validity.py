@@ -91,6 +91,20 @@ def test_a_heart_like_a_clock_has_no_phase_or_lag():
     assert all("do not vary" in r for r in reasons(with_beats(subject(), np.arange(0, 300, 0.8))))
 
 
+def test_the_pulse_on_a_belt_is_no_breathing():
+    recording = subject()
+    beats_s = recording.beats_s
+    pulse = np.interp(recording.belt.times_s, beats_s, np.arange(len(beats_s)))
+    recording = replace(
+        with_belt(recording, -np.cos(2 * np.pi * pulse)),
+        inspiration_s=beats_s[:-1],
+        expiration_s=recording.intervals.middle_s,
+    )
+    assert "the pulse" in breathing(recording).reason
+    assert all("the pulse" in reason for reason in reasons(recording, ESTIMATORS[:6]))
+    assert reasons(recording, BANDS) == [None, None]
+
+
 def test_a_flat_belt_is_named():
     assert all("flat" in reason for reason in reasons(with_belt(subject(), np.ones(6000)), FIVE))
 

@@ -173,3 +173,50 @@ def test_ectopic_beats_and_a_dropout_in_raw_signals_barely_move_the_estimates(ve
     assert all(percent < 10 for percent in sizes.values()), sizes
     assert all(radians < 0.2 for radians in phases.values()), phases
     assert any("of the heart signal was left out" in text for text in faulty.warnings)
+
+
+@pytest.mark.parametrize("every", [4, 5, 6])
+def test_frequent_premature_beats_do_not_hide_each_other(every):
+    recording = person()
+    beats_s = recording.beats_s.copy()
+    early = np.arange(4, len(beats_s) - 4, every)
+    beats_s[early] -= 0.25 * np.diff(beats_s)[early - 1]
+    # One in five keeps step with this breathing, so the belt excuses a few.
+    assert (screen(with_beats(recording, beats_s)).beat_labels[early] == "ectopic").mean() > 0.9
+
+
+def test_the_short_pause_of_a_blocked_early_beat_is_left_out():
+    recording = person(rsa_ms=40, rr_noise_ms=8)
+    beats_s = recording.beats_s.copy()
+    beats_s[100:] += 0.35
+    assert unusable(screen(with_beats(recording, beats_s))) == [99]
+
+
+def test_a_stretch_that_is_one_third_fibrillation_has_no_rsa():
+    analysis = analyze(fibrillating(person(), 215))
+    assert not any(result.valid for result in (analysis.heart, *analysis.estimators.values()))
+
+
+@pytest.mark.parametrize(("every", "valid"), [(3, False), (5, False), (10, True)])
+def test_no_estimate_rests_on_many_stand_ins(every, valid):
+    recording = person()
+    recording.beat_labels[2::every] = "odd shape"
+    analysis = analyze(recording)
+    assert {result.valid for result in (analysis.heart, *analysis.estimators.values())} == {valid}
+    assert analysis.heart.mean_hr_bpm == pytest.approx(66, abs=2)
+
+
+@pytest.mark.parametrize("length_s", [2, 30])
+def test_a_belt_far_out_of_range_moves_no_estimate(length_s):
+    signals = Subject(Physiology(lag_ms=200)).signals(300, 100)
+    times_s, belt = signals.resp.window(0, 300)
+    ecg = signals.ecg.window(0, 300)[1]
+    off = (times_s > 130) & (times_s < 130 + length_s)
+    loose = np.where(off, np.random.default_rng(0).normal(-15, 0.01, len(belt)), belt)
+    clean, faulty = (analyze(read(ecg=ecg, resp=resp, fs=100)) for resp in (belt, loose))
+    sizes, phases = moves(clean, faulty)
+    del sizes["cca as published"]
+    assert all(size < 10 for size in sizes.values())
+    assert all(phase < 0.05 for phase in phases.values())
+    assert faulty.breathing.depth_units == pytest.approx(clean.breathing.depth_units, rel=0.03)
+    assert screen(faulty.recording).unusable == faulty.recording.unusable
