@@ -85,7 +85,9 @@ def find_faults(rr_s: Floats, breathing: Floats) -> Faults:
     extra &= ~_after(extra)
     early &= ~(extra | _after(extra))
 
-    lost = early | extra | _after(early | extra) | too_long
+    lost = early | extra | _after(early | extra)
+    too_long |= _lone_pauses(capped_s, unexplained_s, limit_s, usual_s) & ~lost
+    lost |= too_long
     astray = (np.abs(unexplained_s - level_s) > limit_s) & (
         np.abs(rr_s - usual_s) > _LEAST_PREMATURITY * usual_s
     )
@@ -123,11 +125,18 @@ def _pauses(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Float
         unexplained = _dip(-unexplained_s, run) > limit_s[:count]
         found = (peak_s > _LEAST_PAUSE * usual_run_s) & unexplained
         too_long |= _whole_runs(found | (peak_s > _SURE_PAUSE * usual_run_s), run)
-    # An early beat that is blocked or unseen resets the sinus node, and leaves a shorter pause.
+    return too_long
+
+
+def _lone_pauses(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Floats) -> Bools:
+    """Flag the shorter pause left by an early beat that is blocked or unseen.
+
+    Its neighbours are ordinary, while a sigh's longest interval has long ones beside it.
+    """
     peak_s = _dip(-rr_s, 1)
     least_s = np.maximum(_LEAST_LONE_PAUSE * usual_s, _LONE_PAUSE_LIMITS * limit_s)
     lone = rr_s - peak_s < _MOST_BESIDE_LONE_PAUSE * usual_s
-    return too_long | (lone & (np.minimum(peak_s, _dip(-unexplained_s, 1)) > least_s))
+    return lone & (np.minimum(peak_s, _dip(-unexplained_s, 1)) > least_s)
 
 
 def _premature(rr_s: Floats, unexplained_s: Floats, limit_s: Floats, usual_s: Floats) -> Bools:
