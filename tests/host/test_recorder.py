@@ -15,6 +15,7 @@ import pytest
 from breathbeat.bbeat import notes
 from breathbeat.bbeat.reader import read_bbeat
 from breathbeat.device import background, sink
+from breathbeat.device.link import Link
 from breathbeat.device.recorder import Recorder
 from breathbeat.errors import BreathbeatError
 from breathbeat.pace import Pace
@@ -161,6 +162,19 @@ def test_a_full_disk_is_reported_and_leaves_a_readable_file(path, monkeypatch):
     ):
         record(board.url, path)
     assert len(read_bbeat(path).beats_s) > 60
+
+
+def test_a_disk_that_is_already_full_leaves_no_file_and_the_board_alone(path, monkeypatch):
+    def write(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    asked = []
+    monkeypatch.setattr(sink, "write_whole", write)
+    monkeypatch.setattr(Link, "command", lambda _, name, *__: asked.append(name))
+    with VirtualBoard(Subject()) as board, pytest.raises(BreathbeatError, match="No space"):
+        record(board.url, path)
+    assert "START" not in asked
+    assert not path.exists()
 
 
 def test_record_outlives_a_hang_up_and_a_kill_loses_nothing_that_had_come(path):

@@ -68,6 +68,7 @@ class Sink:
             raise BreathbeatError(
                 f"Cannot create {path}: {error.strerror}. Choose a folder that you may write to."
             ) from error
+        self._check_room()
         with suppress(OSError):  # Recording matters more than being seen to record.
             _lock(self._descriptor, probe=False)
         # Reading through a handle of our own still works if the file is renamed.
@@ -91,6 +92,19 @@ class Sink:
                 f"Cannot write to {self._path}: {error.strerror}. If the disk is full, make room "
                 "and record to a new file. What was recorded until now can be read."
             ) from error
+
+    def _check_room(self) -> None:
+        """Fail before the board is told to stream, since that ends the log that it keeps itself."""
+        try:
+            write_whole(self._descriptor, b"\0")
+            os.fsync(self._descriptor)
+        except OSError as error:
+            os.close(self._descriptor)
+            self._path.unlink()
+            raise BreathbeatError(
+                f"Cannot write to {self._path}: {error.strerror}. Make room, or use another disk."
+            ) from error
+        os.ftruncate(self._descriptor, 0)
 
     def _check_named(self) -> None:
         """Writing to a file that has lost its name succeeds, and keeps nothing."""
