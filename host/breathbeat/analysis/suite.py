@@ -19,6 +19,7 @@ from breathbeat.estimators.table import ESTIMATORS, Estimate, Settings
 from breathbeat.estimators.validity import SIGNIFICANCE, SLACK_S, rhythm_problem
 from breathbeat.recording import Recording
 from breathbeat.screening import screen
+from breathbeat.screening.belt import count_breaths
 from breathbeat.screening.tally import tally
 from breathbeat.stretches import Stretch
 
@@ -151,7 +152,7 @@ class _Suite:
             estimates,
             _pool_unrelated([epoch.unrelated for epoch in whole if epoch.unrelated]),
             name=name,
-            breathing=replace(breath, breaths=len(recording.inspiration_s)),
+            breathing=replace(breath, breaths=count_breaths(recording)),
             epochs=tuple(whole),
             segments=epochs,
         )

@@ -10,6 +10,7 @@ from breathbeat.estimators.spectra import fast_length, vertex
 from breathbeat.estimators.tachogram import tachogram
 from breathbeat.estimators.validity import ripple_problem
 from breathbeat.recording import Recording
+from breathbeat.screening.belt import count_breaths
 
 _LONGEST_BREATH_S = 30.0
 # A peak of the autocorrelation below this is no rhythm.
@@ -18,7 +19,7 @@ _LEAST_AUTOCORRELATION = 0.1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Breathing(Estimate):
-    """`breaths` counts every detected breath. Litres are given only for a calibrated belt."""
+    """`breaths` counts those beside gaps too. Litres are given only for a calibrated belt."""
 
     breaths: int | None = output("Breaths", digits=0)
     rate_per_min: float | None = output("Breathing rate", "/min")
@@ -35,12 +36,12 @@ def breathing(recording: Recording) -> Breathing:
     try:
         breath = respiration(recording)
     except Unsupported as reason:
-        return Breathing(breaths=len(recording.inspiration_s), reason=str(reason))
+        return Breathing(breaths=count_breaths(recording), reason=str(reason))
     rate_per_min = breath.rate_per_min
     depth = float(breath.depths().mean())
     calibrated = breath.trace.unit == "L"
     return Breathing(
-        breaths=len(recording.inspiration_s),
+        breaths=count_breaths(recording),
         rate_per_min=rate_per_min,
         autocorrelation_rate_per_min=_autocorrelation_rate_per_min(breath),
         inspiration_ms=1000 * float((breath.expiration_s - breath.inspiration_s).mean()),

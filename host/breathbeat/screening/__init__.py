@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Bools, Floats, Recording, Span
-from breathbeat.screening.belt import BELT_MOVED, belt_spans
+from breathbeat.screening.belt import BELT_FAINT, BELT_MOVED, belt_spans
 from breathbeat.screening.timing import find_faults, usual_interval_s
 
 # Labels of beats.
@@ -22,7 +22,7 @@ _ODD_SHAPE = "odd shape"
 MISSED_BEAT = "missed beat"
 ODD_INTERVAL = "odd interval"
 IRREGULAR_RHYTHM = "irregular rhythm"
-_OWN_REASONS = (MISSED_BEAT, ODD_INTERVAL, IRREGULAR_RHYTHM, BELT_MOVED)
+_OWN_REASONS = (MISSED_BEAT, ODD_INTERVAL, IRREGULAR_RHYTHM, BELT_MOVED, BELT_FAINT)
 
 _SHORTEST_RR_S = 0.2
 _LONGEST_RR_S = 3.0

@@ -8,21 +8,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from breathbeat.recording import Recording, Span
+from breathbeat.recording import Floats, Recording, Span
 from breathbeat.screening.windows import running_median
 
 BELT_MOVED = "belt moved"
+BELT_FAINT = "belt faint"
 # The detector's word.
 _BELT_OFF = "belt off"
 # A sigh is up to about five ordinary breaths deep.
 _MOST_DEPTHS = 10.0
 _DEPTH_REACH = 15
+# Against the upper quartile of all depths.
+_FAINT_SHARE = 1 / 8
+_FAINT_REACH = 2
+_FEWEST_FAINT = 4
+# The median change in length from one breath to the next, as a logarithm, that shows no rhythm.
+_ERRATIC_CHANGE = 0.25
 
 
 def belt_spans(recording: Recording) -> list[Span]:
     """Return the recording's spans, with those of a belt that came off or was pulled in full."""
     spans = [_widened(recording, s) if s.reason == _BELT_OFF else s for s in recording.unusable]
-    return spans + _moved(recording, spans)
+    return spans + _moved(recording, spans) + _faint(recording)
+
+
+def count_breaths(recording: Recording) -> int:
+    """Count the detected breaths, less those that screening found to be a loose sensor's drift."""
+    faint = replace(
+        recording, unusable=tuple(s for s in recording.unusable if s.reason == BELT_FAINT)
+    )
+    return int(faint.is_clear("resp", recording.expiration_s, recording.expiration_s).sum())
 
 
 def _widened(recording: Recording, span: Span) -> Span:
@@ -52,3 +67,25 @@ def _moved(recording: Recording, spans: list[Span]) -> list[Span]:
         Span(float(start), float(end), "resp", BELT_MOVED)
         for start, end in zip(start_s[usable][wild], end_s[usable][wild], strict=True)
     ]
+
+
+def _faint(recording: Recording) -> list[Span]:
+    """Flag runs of tiny breaths with no rhythm. A new posture can shrink breaths, but not that."""
+    belt = recording.belt
+    start_s, peak_s, end_s, _ = recording.breaths
+    if belt is None or len(start_s) < 2 * _FEWEST_FAINT:
+        return []
+    start, peak, end = np.interp([start_s, peak_s, end_s], belt.times_s, belt.values)
+    depths = np.nan_to_num(peak - start - (end - start) * (peak_s - start_s) / (end_s - start_s))
+    faint = running_median(depths, _FAINT_REACH) < _FAINT_SHARE * np.percentile(depths, 75)
+    runs = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
+    edges_s = np.append(start_s, max(recording.end_s, end_s[-1]))
+    return [
+        Span(float(edges_s[first]), float(edges_s[stop]), "resp", BELT_FAINT)
+        for first, stop in runs
+        if stop - first >= _FEWEST_FAINT and _is_erratic((end_s - start_s)[first:stop])
+    ]
+
+
+def _is_erratic(lengths_s: Floats) -> bool:
+    return bool(np.median(np.abs(np.diff(np.log(lengths_s)))) > _ERRATIC_CHANGE)

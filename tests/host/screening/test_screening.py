@@ -220,3 +220,18 @@ def test_a_belt_far_out_of_range_moves_no_estimate(length_s):
     assert all(phase < 0.05 for phase in phases.values())
     assert faulty.breathing.depth_units == pytest.approx(clean.breathing.depth_units, rel=0.03)
     assert screen(faulty.recording).unusable == faulty.recording.unusable
+
+
+def test_the_drift_of_a_sensor_that_came_off_is_no_breathing(data):
+    recording = read(data / "formats" / "edf" / "short_psg.edf")
+    worn = analyze(recording, end_s=211).breathing
+    whole = analyze(recording).breathing
+    assert whole.breaths == pytest.approx(worn.breaths, abs=1)
+    assert whole.rate_per_min == pytest.approx(worn.rate_per_min, abs=0.5)
+
+
+def test_breaths_that_shrink_tenfold_in_a_new_posture_are_kept():
+    recording = person()
+    values = recording.belt.values * np.where(recording.belt.times_s > 200, 0.1, 1)
+    screened = screen(replace(recording, belt=replace(recording.belt, values=values)))
+    assert screened.breaths.usable.all()
