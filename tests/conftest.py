@@ -1,10 +1,11 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests import public_data
 
 # As in the program itself. The tests already run on every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,11 +17,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings."""
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("BREATHBEAT_DATA", default))
-    if not folder.is_dir():
-        pytest.skip("needs the public recordings: name their folder in BREATHBEAT_DATA")
-    return folder.resolve()
+    if not public_data.FOLDER.is_dir():
+        pytest.skip(public_data.MISSING)
+    return public_data.FOLDER.resolve()
 
 
 @pytest.fixture(scope="session")

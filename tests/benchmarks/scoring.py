@@ -1,18 +1,16 @@
 """Matches found events with labelled ones, and finds the public recordings."""
 
-import os
 import sys
-from pathlib import Path
 
 import numpy as np
 
+from tests import public_data
+
 
 def data_folder():
-    default = Path(__file__).parents[3] / "shared" / "data"
-    folder = Path(os.environ.get("BREATHBEAT_DATA", default))
-    if not folder.is_dir():
-        sys.exit("This needs the public recordings: name their folder in BREATHBEAT_DATA.")
-    return folder
+    if not public_data.FOLDER.is_dir():
+        sys.exit(public_data.MISSING)
+    return public_data.FOLDER
 
 
 def match(found_s, labels_s, tolerance_s):

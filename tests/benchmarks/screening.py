@@ -4,10 +4,8 @@ python -m tests.benchmarks.screening
 """
 
 import itertools
-import os
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import wfdb
@@ -17,6 +15,7 @@ from breathbeat.readers import read
 from breathbeat.recording import NORMAL, Recording, Span, Trace
 from breathbeat.screening import screen
 from breathbeat.virtual.subject import Subject
+from tests import public_data
 from tests.host.screening.faults import clean_and_faulty, make_premature, moves
 
 # Heart rate, breathing rate, RSA in ms and lag in ms.
@@ -118,7 +117,7 @@ def speed():
 if __name__ == "__main__":
     robustness()
     speed()
-    folder = Path(os.environ.get("BREATHBEAT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+    folder = public_data.FOLDER
     if folder.is_dir():
         left_out(folder)
         fibrillation(folder)

@@ -51,9 +51,9 @@ def make_edf(path, hours):
 
     from breathbeat.readers import read_signals
     from breathbeat.virtual.subject import Subject
+    from tests import public_data
 
-    default = Path(__file__).parents[3] / "shared" / "data"
-    headers = sorted(Path(os.environ.get("BREATHBEAT_DATA", default)).glob("marsh/*.hea"))
+    headers = sorted(public_data.FOLDER.glob("marsh/*.hea"))
     people = [read_signals(header) for header in headers] or [Subject().signals(1800, RATE_HZ)]
     signals = []
     for label, side in (("ECG", "ecg"), ("Resp", "resp")):
