@@ -8,6 +8,8 @@ _DIRECTION_OVERRIDES = {*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a mark or a file name cannot drive the terminal."""
+    if text.isprintable():
+        return text
     return "".join(
         ascii(char)[1:-1]
         if unicodedata.category(char) in _UNSAFE or char in _DIRECTION_OVERRIDES
