@@ -6,7 +6,7 @@ from typing import Any
 
 from breathbeat.errors import BreathbeatError
 from breathbeat.readers import limits
-from breathbeat.readers.extras import require
+from breathbeat.readers.extras import quiet, require
 from breathbeat.readers.source import Contents, Listing, Request, Source
 from breathbeat.recording import Channel, Mark
 
@@ -68,7 +68,7 @@ def _read(path: Path, function: str, **options: object) -> Any:
     # bioread prints its troubles, which would bury our one message.
     logger = logging.getLogger("bioread")
     level = logger.level
-    with path.open("rb") as file:
+    with path.open("rb") as file, quiet():
         logger.setLevel(logging.CRITICAL)
         try:
             found = read(file, **options)
