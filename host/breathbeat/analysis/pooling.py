@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from breathbeat.analysis import circular
+from breathbeat import circular
 from breathbeat.estimators.cross_correlation import CrossCorrelation
 from breathbeat.estimators.heart import Heart, counted, mean_rate_only
 from breathbeat.estimators.table import Estimate, outputs

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from breathbeat.analysis import Analysis, circular
+from breathbeat import circular
+from breathbeat.analysis import Analysis
 from breathbeat.estimators.phase_pattern import PhasePattern
 from breathbeat.estimators.table import ESTIMATORS
 from breathbeat.recording import Floats

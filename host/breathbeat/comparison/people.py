@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from breathbeat import __version__
-from breathbeat.analysis import Analysis, circular
+from breathbeat import __version__, circular
+from breathbeat.analysis import Analysis
 from breathbeat.analysis.result import SCHEMA
 from breathbeat.comparison.measures import (
     MAGNITUDE,

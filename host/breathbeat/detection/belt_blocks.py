@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathbeat.recording import Channel, Floats
+from breathbeat.runs import true_runs
 from breathbeat_firmware.belt import MID_SCALE
 from breathbeat_protocol.units import BELT_MAX, BLOCK, SAMPLE_RATE_HZ
 
@@ -52,7 +53,7 @@ def without_dropouts(means: Floats) -> Floats:
     A clipped top or a pause can be as flat, but a chest does not jump there.
     """
     held = np.abs(np.diff(means)) <= _ROUNDING * np.abs(means[1:])
-    first, last = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).T
+    first, last = true_runs(held).T
     long = last - first + 1 >= _FEWEST_HELD_BLOCKS
     # A step can fall inside a block, so it is measured over two.
     steps = np.abs(means[2:] - means[:-2])

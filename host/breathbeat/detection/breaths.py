@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from breathbeat.detection.belt_blocks import MISSING, block_means, to_counts, without_dropouts
 from breathbeat.detection.belt_filter import FastBreathDetector
 from breathbeat.recording import BELT_RATE_HZ, Bools, Channel, Floats, Span, Trace
+from breathbeat.runs import true_runs
 from breathbeat_firmware.belt import FLOW_BLOCKS, MID_SCALE, BeltInput
 from breathbeat_protocol.units import (
     BELT_MAX,
@@ -110,8 +111,7 @@ def _integrated_unit(unit: str) -> str:
 
 
 def _missing_spans(missing: Bools) -> tuple[Span, ...]:
-    edges_s = np.flatnonzero(np.diff(missing, prepend=False, append=False)) / BELT_RATE_HZ
-    pairs = edges_s.reshape(-1, 2).tolist()
+    pairs = (true_runs(missing) / BELT_RATE_HZ).tolist()
     return tuple(Span(start_s, end_s, "resp", "missing samples") for start_s, end_s in pairs)
 
 

@@ -43,8 +43,3 @@ def size_interval(low: float, high: float, p_value: float) -> tuple[float, float
 def t_quantile(freedom: float) -> float:
     """Return Student's t at 97.5%, within 1% from 2 degrees of freedom (Cornish-Fisher series)."""
     return Z + 2.37227 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3 + 1.5895 / freedom**4
-
-
-def wrap(angle_rad: Floats) -> Floats:
-    """Return the same angles between -pi and pi."""
-    return (angle_rad + np.pi) % (2 * np.pi) - np.pi

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from breathbeat.circular import difference_rad
 from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.lag import LagSearch, standardise, surrogate_correlations, volume_lag
 from breathbeat.estimators.results import Estimate, method, no_curve, output
@@ -123,6 +124,6 @@ def _lag_margin_ms(search: LagSearch, settings: Settings) -> float:
     place = peak + np.clip(vertex(*around), -3, 3)
     # The two ends of the search are one breath apart, and so are the same phase.
     turn_rad = 2 * np.pi * (place - search.correlations.argmax()) / (len(search.shifts_ms) - 1)
-    margin_rad = min(bootstrap.margin(bootstrap.wrap(turn_rad)), math.pi)
+    margin_rad = min(bootstrap.margin(difference_rad(turn_rad, 0)), math.pi)
     # CTL is rounded to a millisecond.
     return margin_rad / math.pi * float(search.shifts_ms[-1]) + 0.5

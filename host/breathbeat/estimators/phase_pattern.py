@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from breathbeat.circular import difference_rad
 from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.respiration import Respiration
 from breathbeat.estimators.results import Estimate, method, no_curve, output
@@ -146,7 +147,7 @@ def _describe(cycles: Floats, kept: Bools, pattern: Floats) -> PhasePattern:
     comparisons: dict[str, Any] = {}
     for name, other in others.items():
         size_ms, peak_rad = float(np.ptp(other)), _peak_rad(other)
-        shift = math.remainder(phase_max_rad - peak_rad, 2 * math.pi) / (2 * math.pi)
+        shift = float(difference_rad(phase_max_rad, peak_rad)) / (2 * math.pi)
         comparisons |= {
             f"{name}_ms": other,
             f"{name}_magnitude_ms": size_ms,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from breathbeat.circular import difference_rad
 from breathbeat.estimators import bootstrap, validity
 from breathbeat.estimators.results import Estimate, method, no_curve, output
 from breathbeat.estimators.settings import Settings
@@ -115,9 +116,7 @@ def _add_intervals(result: PhaseRegression, design: Floats, settings: Settings) 
     moments = weights @ (design * result.beat_changes_hz[:, None])
     _, cosine, sine = np.linalg.solve(normal, moments[:, :, None])[:, :, 0].T
     margin_hz = bootstrap.margin(np.hypot(cosine, sine))
-    margin_rad = min(
-        bootstrap.margin(bootstrap.wrap(np.arctan2(sine, cosine) - phase_rad)), math.pi
-    )
+    margin_rad = min(bootstrap.margin(difference_rad(np.arctan2(sine, cosine), phase_rad)), math.pi)
     low, high = bootstrap.size_interval(
         amplitude_hz - margin_hz, amplitude_hz + margin_hz, result.p_value or 0.0
     )

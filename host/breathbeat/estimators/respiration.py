@@ -9,6 +9,7 @@ from breathbeat.estimators.results import Unsupported
 from breathbeat.estimators.spectra import fast_length
 from breathbeat.estimators.tachogram import lies_within
 from breathbeat.recording import Bools, Floats, Recording, Trace
+from breathbeat.runs import true_runs
 
 NO_RESPIRATION = "There is no respiration channel. Record a belt, or name its channel with --resp."
 # Passes the fastest breathing whole, and leaves nothing to alias at 4 Hz.
@@ -95,7 +96,7 @@ class Respiration:
 
     @cached_property
     def _runs(self) -> np.ndarray:
-        return np.flatnonzero(np.diff(self.present, prepend=False, append=False)).reshape(-1, 2)
+        return true_runs(self.present)
 
     @cached_property
     def _spectra(self) -> list[tuple[slice, Floats, np.ndarray]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from breathbeat.recording import LABEL_DTYPE, NORMAL, Bools, Floats, Recording, Span
+from breathbeat.runs import true_runs
 from breathbeat.screening.belt import BELT_FAINT, BELT_MOVED, belt_spans
 from breathbeat.screening.timing import find_faults, usual_interval_s
 
@@ -104,8 +105,7 @@ def _breathing(recording: Recording, start_s: Floats, rr_s: Floats) -> Floats:
 
 def _spans(recording: Recording, flags: Bools, reason: str) -> list[Span]:
     """Turn each run of flagged intervals into a span."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    bounds_s = recording.beats_s[edges].reshape(-1, 2).tolist()
+    bounds_s = recording.beats_s[true_runs(flags)].tolist()
     return [Span(start_s, end_s, "ecg", reason) for start_s, end_s in bounds_s]
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from breathbeat.recording import Floats, Recording, Span
+from breathbeat.runs import true_runs
 from breathbeat.screening.windows import running_median
 
 BELT_MOVED = "belt moved"
@@ -78,11 +79,10 @@ def _faint(recording: Recording) -> list[Span]:
     start, peak, end = np.interp([start_s, peak_s, end_s], belt.times_s, belt.values)
     depths = np.nan_to_num(peak - start - (end - start) * (peak_s - start_s) / (end_s - start_s))
     faint = running_median(depths, _FAINT_REACH) < _FAINT_SHARE * np.percentile(depths, 75)
-    runs = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
     edges_s = np.append(start_s, max(recording.end_s, end_s[-1]))
     return [
         Span(float(edges_s[first]), float(edges_s[stop]), "resp", BELT_FAINT)
-        for first, stop in runs
+        for first, stop in true_runs(faint)
         if stop - first >= _FEWEST_FAINT and _is_erratic((end_s - start_s)[first:stop])
     ]
 
